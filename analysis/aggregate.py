@@ -61,6 +61,28 @@ def tally(words: Iterable[str]) -> str:
     return ", ".join(f"{count} {word}" for word, count in Counter(words).most_common())
 
 
+def warned(results: Sequence[Result]) -> list[tuple[str, str]]:
+    """Each warning once, with the runs that have it in words. The most widespread come first."""
+    found: dict[str, list[int]] = {}
+    for number, result in enumerate(results, 1):
+        for warning in result.warnings:
+            found.setdefault(warning, []).append(number)
+
+    def which(runs: list[int]) -> str:
+        if len(runs) == len(results) > 1:
+            return "all runs"
+        more = f" and {len(runs) - 5:,} more" * (len(runs) > 5)
+        return f"run{'s' * (len(runs) > 1)} {', '.join(map(str, runs[:5]))}{more}"
+
+    return [(w, which(found[w])) for w in sorted(found, key=lambda w: -len(found[w]))]
+
+
+def warning_lines(results: Sequence[Result], most: int = 8) -> list[str]:
+    several = len(results) > 1
+    lines = [f"Warning{f' ({which})' * several}: {text}" for text, which in warned(results)]
+    return lines[:most] + [f"There are {len(lines) - most:,} more warnings."] * (len(lines) > most)
+
+
 def by_label(results: Iterable[Result]) -> dict[str, list[Result]]:
     found: dict[str, list[Result]] = {}
     for result in results:

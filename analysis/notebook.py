@@ -5,17 +5,17 @@ import html
 import io
 from collections.abc import Sequence
 
-from .aggregate import groups
+from .aggregate import groups, warning_lines
 from .plots import plot_convergence
 from .result import Result
-from .tables import run_rows, summary_rows
+from .tables import LONG_TEXTS, run_rows, summary_rows
 from .wording import show
 
 #: With more runs than this, the table has a row for each setting and label, not for each run.
 _MOST_RUNS = 12
 _MOST_ROWS = 40
 _MOST_PANELS = 9
-_LEFT_OUT = "solver", "message", "fingerprint", "scalars", "converged_share"
+_LEFT_OUT = "solver", "scalars", "converged_share", *LONG_TEXTS
 
 
 def results_html(results: Sequence[Result]) -> str:
@@ -30,7 +30,7 @@ def results_html(results: Sequence[Result]) -> str:
         for row in rows[:_MOST_ROWS]
     )
     notes = [f"{r.label}: {r.message}" for r in results if r.status != "converged"]
-    notes = list(dict.fromkeys(notes))[:3]
+    notes = warning_lines(results) + list(dict.fromkeys(notes))[:3]
     if len(rows) > _MOST_ROWS:
         whole = "summary" if summarized else "table"
         notes.append(f"These are {_MOST_ROWS} of {len(rows)} rows; .{whole} has them all.")

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from importlib import resources
 from typing import Any
 
-from .aggregate import Group, groups, swept, tally
+from .aggregate import Group, groups, swept, tally, warned
 from .plots import checked
 from .result import Result
 from .tables import audit_rows, run_rows, summary_rows, table_files
@@ -58,6 +58,7 @@ def report_files(
         many=len(runs) > _MOST_LISTED,
         groups=groups(runs),
         swept=swept(runs),
+        warnings=warned(runs),
         metrics=list(dict.fromkeys(name for run in runs for name in run.metrics)),
         pictures=pictures,
         pens=pictures.pens,

@@ -54,6 +54,7 @@ class Result:
     """The outcome of `solve`. Times are virtual seconds.
 
     status, message: why the run ended, in a word and in full. Only `converged` is a success.
+    warnings: reasons to doubt the result, each with what to do. A healthy run has none.
     parameters: the solver's, with the defaults worked out.
     label, settings: the name of the run in plots, and what a sweep set for it.
     solution: the point at the end, to which `objective`, `stationarity`, `disagreement` and
@@ -68,6 +69,7 @@ class Result:
     label: str
     status: Status
     message: str
+    warnings: tuple[str, ...] = ()
     seed: int
     time: float
     updates: int

@@ -4,8 +4,9 @@ from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, overload
 
+from .aggregate import warning_lines
 from .result import Result
-from .tables import run_rows, summary_rows
+from .tables import LONG_TEXTS, run_rows, summary_rows
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -29,7 +30,8 @@ class Results(Sequence[Result]):
         return len(self._results)
 
     def __repr__(self) -> str:
-        return repr(self.table.drop(columns=["message", "fingerprint"], errors="ignore"))
+        table = self.table.drop(columns=list(LONG_TEXTS), errors="ignore")
+        return "\n".join([repr(table), *warning_lines(self)])
 
     def _repr_html_(self) -> str:
         from .notebook import results_html

@@ -15,6 +15,9 @@ from .wording import show
 
 Row = dict[str, Any]
 
+#: The columns that only a CSV file has room for.
+LONG_TEXTS = "message", "fingerprint", "warnings", "source", "reason"
+
 _FIGURES = "status", "time", "updates", "objective", "stationarity", "disagreement"
 _GREEK = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi mathit{o} pi rho "
@@ -48,6 +51,7 @@ def run_rows(results: Iterable[Result]) -> list[Row]:
             "scalars": counts.scalars,
             "message": result.message,
             "fingerprint": result.fingerprint,
+            "warnings": " ".join(result.warnings),
         }
         head = {"solver": result.solver, **_identity(result)}
         rows.append({**head, **figures, **result.metrics, **figures, **rest})
@@ -95,7 +99,7 @@ def _identity(result: Result) -> Row:
 def table_files(name: str, rows: Sequence[Row]) -> dict[str, bytes]:
     """The rows in both formats. The long texts are left to the CSV."""
     header = list(dict.fromkeys(key for row in rows for key in row))
-    short = [key for key in header if key not in ("message", "fingerprint", "source", "reason")]
+    short = [key for key in header if key not in LONG_TEXTS]
     return {
         f"tables/{name}.csv": to_csv(header, ([row.get(key) for key in header] for row in rows)),
         f"tables/{name}.tex": to_latex(short, [[row.get(key) for key in short] for row in rows]),

@@ -91,6 +91,14 @@ class Problem:
         """The application's own measures of a point."""
         return {}
 
+    def warnings(self) -> list[str]:
+        """What is doubtful in the data. Each warning gives its cause and what to do."""
+        return []
+
+    def warnings_about(self, x: Array) -> list[str]:
+        """What is doubtful about x, the point at which a run has come to rest."""
+        return []
+
     def _count_agents(self, agents: int | None) -> None:
         if agents is not None:
             self.agents = whole("agents", agents)

@@ -84,6 +84,7 @@ def _result(record: dict[str, Any], arrays: dict[str, Any]) -> Result:
     return Result(
         **{key: record[key] for key in same.split()},
         **{key: last[key] for key in _NUMBERS},  # type: ignore[arg-type]
+        warnings=tuple(record.get("warnings", ())),
         metrics={name: last.get(name, math.nan) for name in record["metrics"]},
         messages=MessageCounts(**record["messages"]),
         solution=arrays["solution"],

@@ -5,6 +5,7 @@ import functools
 from collections.abc import Callable, Hashable
 from typing import Any
 
+from . import notices
 from .job import Job
 
 _KEPT = 4
@@ -22,12 +23,21 @@ class Workshop:
 
     def __init__(self) -> None:
         self._recipes: dict[Hashable, Callable[[], Any]] = {}
-        self._made = functools.lru_cache(_KEPT)(lambda key: self._recipes[key]())
+        self._made = functools.lru_cache(_KEPT)(self._make)
 
     def order(self, key: Hashable, recipe: Callable[[], Any]) -> Callable[[], Any]:
         """A function that gives the thing. Recipes with one key must make the same thing."""
         self._recipes.setdefault(key, recipe)
-        return functools.partial(self._made, key)
+        return functools.partial(self._deliver, key)
+
+    def _make(self, key: Hashable) -> tuple[Any, list[str]]:
+        with notices.collected() as heard:
+            return self._recipes[key](), heard
+
+    def _deliver(self, key: Hashable) -> Any:
+        thing, warnings = self._made(key)
+        notices.repeat(warnings)
+        return thing
 
 
 class _OnDemand:

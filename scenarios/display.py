@@ -11,7 +11,7 @@ from rich.table import Table
 from rich.text import Text
 
 from ..analysis import Result
-from ..analysis.aggregate import groups
+from ..analysis.aggregate import groups, warning_lines
 from ..analysis.wording import show
 from .job import Job
 from .solving import Progress
@@ -73,7 +73,7 @@ class Bar:
 
 
 def show_results(results: Sequence[Result]) -> None:
-    """One row for each run, then the reason for each that did not converge."""
+    """One row for each run, then the reason for each that did not converge, and the warnings."""
     if len(results) > _MOST_ROWS and len({r.seed for r in results}) > 1:
         return _show_medians(results)
     columns: dict[str, list[str]] = {"solver": [r.label for r in results]}
@@ -82,6 +82,8 @@ def show_results(results: Sequence[Result]) -> None:
     if len({r.seed for r in results}) > 1:
         columns["seed"] = [str(r.seed) for r in results]
     columns["status"] = [r.status for r in results]
+    if any(r.warnings for r in results):
+        columns["warnings"] = [str(len(r.warnings) or "") for r in results]
     columns["time (s)"] = [f"{r.time:.4g}" for r in results]
     columns["updates"] = [f"{r.updates:,}" for r in results]
     columns["messages"] = [f"{r.messages.sent:,}" for r in results]
@@ -102,6 +104,8 @@ def _show_medians(results: Sequence[Result]) -> None:
         columns[key] = [show(group.settings[key], 12) for group in found]
     columns["converged"] = [f"{group.converged} of {len(group.runs)}" for group in found]
     columns["median time (s)"] = [f"{g.cost('time').median:.4g}".replace("inf", "-") for g in found]
+    if any(r.warnings for r in results):
+        columns["warned"] = [str(sum(bool(r.warnings) for r in g.runs) or "") for g in found]
     _print_table(columns, spare=[])
     _print_reasons(results, [r.status in ("failed", "interrupted") for r in results])
 
@@ -127,7 +131,7 @@ def _print_table(columns: dict[str, list[str]], spare: Sequence[str]) -> None:
 def _print_reasons(results: Sequence[Result], wanted: Sequence[bool]) -> None:
     lines = [f"Run {n + 1}, {r.label}: {r.message}" for n, r in enumerate(results) if wanted[n]]
     more = [f"summary.json has {len(lines) - 8} more such messages."] * (len(lines) > 8)
-    for line in lines[:8] + more:
+    for line in lines[:8] + more + warning_lines(results):
         print(line)
 
 

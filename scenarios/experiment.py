@@ -9,11 +9,15 @@ from typing import Any
 import numpy as np
 
 from ..analysis import Result, Results
+from ..analysis.aggregate import warned
+from . import notices
 from .errors import InputError
 from .execution import Watch, execute
 from .folder import Folder, describe, differences
 from .scenario import Scenario, load_scenario, plan
 from .source import Source, as_setting
+
+_MOST_LOGGED = 8
 
 
 def run_scenario(
@@ -42,6 +46,11 @@ def run_scenario(
         if not complete:
             raise KeyboardInterrupt
         folder.write_report(results)
+    return _logged(results)
+
+
+def _logged(results: Results) -> Results:
+    notices.log(warning for warning, _ in warned(results)[:_MOST_LOGGED])
     return results
 
 
@@ -53,7 +62,7 @@ def collect(finished: Any) -> Results:
             results[index] = result
             if result.status == "interrupted":
                 break
-    return Results(result for _, result in sorted(results.items()))
+    return _logged(Results(result for _, result in sorted(results.items())))
 
 
 def resume(

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
+from . import notices
 from .errors import InputError
 from .readers.packed import out_of_memory
 from .readers.text import split_sheet
@@ -19,7 +20,7 @@ class Inputs:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.hashes: dict[str, str] = {}
-        self._read: dict[tuple[Any, ...], Any] = {}
+        self._read: dict[tuple[Any, ...], tuple[Any, list[str]]] = {}
 
     def read(self, reader: Callable[..., T], table: object, key: str, *args: Any) -> T:
         """`reader(path, *args)` for the file that `key` of a table names. Do not change it."""
@@ -34,7 +35,8 @@ class Inputs:
         if memo not in self._read:
             paths = {key: self.path(name) for key, name in names.items()}
             try:
-                self._read[memo] = reader(*paths.values(), *args)
+                with notices.collected() as heard:
+                    self._read[memo] = reader(*paths.values(), *args), heard
             except MemoryError:
                 raise out_of_memory(" and ".join(map(str, paths.values()))) from None
             except InputError as error:
@@ -43,11 +45,15 @@ class Inputs:
                         raise BadKey(f"{path}: {error.cause}; {error.remedy}", key) from None
                 raise
             for key, path in paths.items():
+                # Results get published, so they name a file as the scenario does.
+                heard[:] = [warning.replace(str(path), names[key]) for warning in heard]
                 whole, sheet = split_sheet(path)
                 name = names[key].removesuffix(f"#{sheet}") if sheet else names[key]
                 with whole.open("rb") as file:
                     self.hashes[name] = hashlib.file_digest(file, "sha256").hexdigest()
-        value: T = self._read[memo]
+        value: T
+        value, warnings = self._read[memo]
+        notices.repeat(warnings)
         return value
 
     def path(self, name: str) -> Path:

@@ -16,7 +16,7 @@ from ..analysis import Result
 from ..analysis.result import Topology
 from ..network import Network
 from ..problems import Problem
-from .solving import Progress, describe, solve
+from .solving import Progress, describe, solve_quietly
 
 #: The timeline spans that all the runs of an experiment keep together, and the least for each.
 _SPANS, _LEAST_SPANS = 200_000, 2_000
@@ -26,7 +26,7 @@ _SPANS, _LEAST_SPANS = 200_000, 2_000
 class Job:
     """`options` are the further keywords of `solve`, the seed among them.
 
-    `among` is the number of runs in the experiment.
+    `among` is the number of runs in the experiment, and `warnings` are about its input files.
     """
 
     problem: Problem
@@ -37,6 +37,7 @@ class Job:
     label: str
     settings: Mapping[str, Any]
     among: int = 1
+    warnings: tuple[str, ...] = ()
 
     def run(self, progress: Progress | None = None) -> Result:
         """Whatever goes wrong, the outcome is a result, so that the other runs can go on."""
@@ -45,7 +46,7 @@ class Job:
         try:
             # The number of threads changes how sums round, and so could change a run.
             with threadpool_limits(1):
-                result = solve(
+                result = solve_quietly(
                     self.problem,
                     self.solver,
                     self.network,
@@ -57,8 +58,9 @@ class Job:
             logging.getLogger("straggler").exception("A run of %s failed", self.label)
             return self.failure(f"{type(error).__name__}: {error}")
         timeline = _shortened(result.timeline, max(_SPANS // self.among, _LEAST_SPANS))
+        warnings = tuple(dict.fromkeys([*self.warnings, *result.warnings]))
         return dataclasses.replace(
-            result, label=self.label, settings=self.settings, timeline=timeline
+            result, label=self.label, settings=self.settings, timeline=timeline, warnings=warnings
         )
 
     def failure(self, message: str) -> Result:
@@ -73,6 +75,7 @@ class Job:
             label=self.label,
             status="failed",
             message=message,
+            warnings=tuple(dict.fromkeys(self.warnings)),
             seed=self.options["seed"],
             time=0.0,
             updates=0,

@@ -9,6 +9,8 @@ from .schema.units import in_numbers
 from .solving import describe
 from .source import as_toml
 
+_MOST_WARNINGS = 20
+
 
 def overview(scenario: Scenario) -> str:
     lines = [f"{scenario.path} is valid: {scenario.title}"]
@@ -45,6 +47,19 @@ def _sections(scenario: Scenario) -> Iterator[tuple[str, list[str]]]:
     runs = len(scenario.jobs)
     more = ", of which the first setting and seed are shown" * (2 * runs > len(solvers))
     yield "Runs", [f"{runs:,}{more}"]
+    yield "Warnings", _warnings(scenario)
+
+
+def _warnings(scenario: Scenario) -> list[str]:
+    """Those that are known before a run, for every setting and seed."""
+    found: dict[str, None] = {}
+    last = None
+    for job in scenario.jobs:
+        found |= dict.fromkeys(job.warnings)
+        if (problem := job.problem) is not last:
+            found |= dict.fromkeys((last := problem).warnings())
+    more = [f"and {len(found) - _MOST_WARNINGS:,} more"] * (len(found) > _MOST_WARNINGS)
+    return [*found][:_MOST_WARNINGS] + more
 
 
 def _keys(table: str, data: Mapping[str, Any]) -> list[str]:

@@ -65,7 +65,7 @@ def files_of(result: Result) -> dict[str, bytes]:
 
 def summary_of(result: Result) -> dict[str, Any]:
     keys = (
-        "solver label seed settings parameters status message time updates objective "
+        "solver label seed settings parameters status message warnings time updates objective "
         "stationarity disagreement metrics messages audit fingerprint"
     )
     return {key: getattr(result, key) for key in keys.split()} | {

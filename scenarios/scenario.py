@@ -15,6 +15,7 @@ import numpy as np
 from ..problems import Problem
 from ..problems.checks import some
 from ..problems.custom import BlockProblem
+from . import notices
 from .deferred import DeferredJob, Workshop, one_thread
 from .errors import InputError
 from .fitting import set_up
@@ -132,15 +133,15 @@ class _Planner:
             check_runs(len(self.runs) + document.repeats * len(document.solver))
         names = _labels(source, document)
         links = self._shared(document.network, "network", source.data.get("network"))
-        with source.blaming("network"):
+        with source.blaming("network"), notices.collected() as on_network:
             origin, roster = links.roster(inputs)
         table = _sized(source, document.problem, origin, len(roster))
         table = self._shared(table, "problem", source.data["problem"], len(roster))
         for seed in range(document.seed, document.seed + document.repeats):
-            with source.blaming("problem"):
+            with source.blaming("problem"), notices.collected() as on_problem:
                 order, problem = self._problem(table, inputs, seed)
                 check_agents(len(problem.labels))
-            with source.blaming("network"):
+            with source.blaming("network"), notices.collected() as on_links:
                 labels = _agents(table, problem, origin, roster)
                 labels = self._shared(labels, "labels", labels)
                 recipe = partial(links.build, labels, seed, inputs)
@@ -150,10 +151,11 @@ class _Planner:
                 devices = document.agents.build(labels)
             options = {"seed": seed, "sample_every": document.sample_every, **dict(document.stop)}
             for n, entry in enumerate(document.solver):
-                with source.blaming("solver", n):
+                with source.blaming("solver", n), notices.collected() as on_solver:
                     solver = entry.build(labels, inputs)
                     set_up(problem, solver, network, devices)
                 parts = {"problem": order, "solver": solver, "network": wiring, "devices": devices}
+                parts["warnings"] = (*on_problem, *on_network, *on_links, *on_solver)
                 self.runs.append(dict(parts, options=options, label=names[n], settings=settings))
 
     def _shared(self, value: T, *written: object) -> T:

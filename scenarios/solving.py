@@ -20,6 +20,7 @@ from ..analysis.replay.estimates import magnitude
 from ..analysis.result import Topology
 from ..network import Network, checks
 from ..problems import Problem
+from . import notices
 from .fitting import Setup, set_up
 
 Progress = Callable[[Mapping[str, float]], None]
@@ -56,7 +57,7 @@ def solve(
     job = _Job(
         problem, solver, network, devices, seed, tolerance, hold, sample_every, progress, record
     )
-    return run_now(job.work(max_time, keep_iterates), job.world)
+    return _logged(run_now(job.work(max_time, keep_iterates), job.world))
 
 
 async def solve_async(
@@ -78,7 +79,18 @@ async def solve_async(
     job = _Job(
         problem, solver, network, devices, seed, tolerance, hold, sample_every, progress, record
     )
-    return await run_soon(job.work(max_time, keep_iterates))
+    return _logged(await run_soon(job.work(max_time, keep_iterates)))
+
+
+def solve_quietly(*parts: Any, max_time: float, **options: Any) -> Result:
+    """`solve` for a caller that shows the warnings itself."""
+    job = _Job(*parts, **options)
+    return run_now(job.work(max_time, keep_iterates=False), job.world)
+
+
+def _logged(result: Result) -> Result:
+    notices.log(result.warnings)
+    return result
 
 
 def check_watching(tolerance: float, sample_every: float | None, hold: int = 1) -> None:
@@ -108,10 +120,10 @@ class _Job:
         devices: Devices | None,
         seed: int,
         tolerance: float,
-        hold: int,
-        sample_every: float | None,
-        progress: Progress | None,
-        record: bool,
+        hold: int = 1,
+        sample_every: float | None = None,
+        progress: Progress | None = None,
+        record: bool = False,
     ) -> None:
         check_watching(tolerance, sample_every, hold)
         devices = Devices() if devices is None else devices
@@ -157,11 +169,15 @@ class _Job:
             unmet = status, f"{message} {monitor.shortfall(last)}"
             status, message = monitor.verdict(last) or unmet
         history = monitor.history if monitor.history[-1:] == [last] else [*monitor.history, last]
+        warnings = list(self.problem.warnings())
+        if status == "converged":
+            warnings += self.problem.warnings_about(monitor.solution)
         return Result(
             solver=solver.name,
             label=solver.name,
             status=status,
             message=message,
+            warnings=tuple(warnings),
             seed=run.seed,
             time=run.time,
             updates=run.updates,
