@@ -127,7 +127,10 @@ class Block(Form):
         block_convex: bool = False,
         owners: Sequence[Array] | None = None,
     ) -> "Block":
-        """`sizes` cuts the flattened x into blocks. By default each worker owns a run of them."""
+        """`sizes` cuts the flattened x into blocks. By default each worker owns a run of them.
+
+        A new working copy is moved to `start`, wherever `working_copy` leaves it.
+        """
         start = finite("start", start)
         each = np.full(start.size // sizes, sizes) if isinstance(sizes, int) else np.asarray(sizes)
         if each.sum() != start.size or (each < 1).any():
@@ -136,11 +139,17 @@ class Block(Form):
                 "give sizes above 0 that add up to that"
             )
         runs = shards(np.arange(len(each)), len(agents), "blocks") if owners is None else owners
+
+        def copy_of_start() -> WorkingCopy:
+            copy = WorkingCopy(f, start) if working_copy is None else working_copy()
+            shared.catch_up(copy, start.ravel())
+            return copy
+
         shared = BlockShared(
             f,
             start,
             np.append(0, each.cumsum()),
-            working_copy or (lambda: WorkingCopy(f, start)),
+            copy_of_start,
             h_on,
             block_convex or f.convex,
             dict(zip(agents, runs, strict=True)),

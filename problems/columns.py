@@ -96,7 +96,7 @@ class Columns:
 class LinearCopy(WorkingCopy, ABC):
     """A copy for F = a sum of losses of the `scores` Ax − offset, plus an optional `h_smooth`.
 
-    It starts from x = 0. `h_smooth` can be any function, so it is evaluated whole.
+    It is made at x = 0. `h_smooth` can be any function, so it is evaluated whole.
     """
 
     def __init__(self, f: Smooth, columns: Columns, offset: Any, h_smooth: Smooth | None) -> None:
