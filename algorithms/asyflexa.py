@@ -98,14 +98,17 @@ class AsyFlexa(AsyncBlocks):
         assert self.window is not None
         copy, h, start = view.copy, local.h_on(local.blocks), local.start.ravel()
         damping = SharedDamping(self.damping, (local.f.value(local.start), h.value(start)))
+        owed = local.value_work(copy)  # for the value at the start
         while True:
             promised = 0.0
             for k in range(1, self.window + 1):
                 damping.hear(view.setting)
                 if k == self.window:
                     damping.look((copy.value(), h.value(copy.x)), promised)
+                    owed += local.value_work(copy)
                 view.setting = damping.setting
-                yield local.value_work(copy) if k == self.window else 0.0
+                yield owed
+                owed = 0.0
                 if k < self.window:
                     cells, move = view.moved
                     promised += float(copy.curvature(cells) @ np.abs(move) ** 2)

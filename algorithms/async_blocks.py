@@ -15,6 +15,7 @@ from ..network import checks
 from ..problems.best_response import stationarity, toward
 from ..problems.block import Block, BlockShared, WorkingCopy
 from ..problems.checks import Array
+from ..problems.columns import LinearCopy
 from .conditions import Conditions
 from .solver import Solver
 from .step_rules import STEP_RULES, StepRule, step_rule
@@ -29,6 +30,8 @@ _CHOICES = {
 _LEAST_SHARE = 0.125
 #: For the sake of delay, a peer's iteration is stretched to at most so many times its work.
 _IDLE = 5
+#: By default, products are sent only if making them costs over so many times as much as adding.
+_LEAST_GAIN = 1.1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,6 +49,8 @@ class AsyncBlocks(Solver):
     relay: whether peers pass on the others' blocks. By default, unless the graph is complete.
     period: the least seconds between a peer's broadcasts. By default it keeps within the
         bandwidth, and does not repeat itself much before news can have come.
+    split: whether blocks travel with their products with the data, so that a reader can add those
+        up and need not make them again. By default they do if that should be quicker.
     """
 
     form: ClassVar[str] = "block"
@@ -60,6 +65,7 @@ class AsyncBlocks(Solver):
     timeout: float | None = None
     relay: bool | None = None
     period: float | None = None
+    split: bool | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -78,8 +84,9 @@ class AsyncBlocks(Solver):
             checks.positive("timeout", self.timeout)
         if self.period is not None:
             checks.seconds("period", self.period)
-        if self.relay is not None:
-            checks.flag("relay", self.relay)
+        for name in ("relay", "split"):
+            if getattr(self, name) is not None:
+                checks.flag(name, getattr(self, name))
         checks.flag("together", self.together)
         step_rule(self.step)
 
@@ -100,20 +107,42 @@ class AsyncBlocks(Solver):
         if self.coordinated:
             pieces = self.pieces or 2
             written = 3 * size * min(1.0, batch / len(shared.blocks))
-            traffic = size + pieces * (written + 8)
+            products = self._product_scalars(shared, conditions, batch, pieces, 2 * pieces)
+            traffic = size + pieces * (written + 8) + products
             trip = 2 * conditions.delay + traffic / conditions.bandwidth
             timeout = self.timeout or max(1.1 * trip, conditions.compute / 2, 1e-6)
-            return replace(self, batch=batch, pieces=pieces, timeout=timeout)
+            return replace(self, batch=batch, pieces=pieces, timeout=timeout, split=products > 0)
         complete = all(len(g.adj.get(k, ())) == count - 1 for g in conditions.graphs for k in g)
         relay = (not complete or conditions.loss > 0.5) if self.relay is None else self.relay
         if not relay and any(len(conditions.graph[k]) < count - 1 for k in form.locals):
             raise ValueError("without relay every worker needs a link to every other; turn it on")
         largest = max(len(shared.cells(own)) for own in shared.owners.values())
         sent = size + count if relay else size * largest / shared.start.size
+        products = self._product_scalars(
+            shared, conditions, batch, count - 1, count if relay else 1
+        )
         busy = _batch_work(shared, batch) * conditions.compute
-        pace = max(1.1 * (sent + 2) / conditions.bandwidth, min(conditions.delay, _IDLE * busy))
+        sending = 1.1 * (sent + products + 2) / conditions.bandwidth
+        pace = max(sending, min(conditions.delay, _IDLE * busy))
         period = pace if self.period is None else self.period
-        return replace(self, batch=batch, relay=relay, period=period)
+        return replace(self, batch=batch, relay=relay, period=period, split=products > 0)
+
+    def _product_scalars(
+        self, shared: BlockShared, conditions: Conditions, batch: int, added: int, sent: int
+    ) -> int:
+        """What products add to a link's traffic in an iteration, or 0 if none are to be sent.
+
+        A reader would add up `added` of them, and a link carry `sent`.
+        """
+        copy, count = shared.working_copy(), len(shared.owners)
+        if self.split is False or not isinstance(copy, LinearCopy):
+            return 0
+        columns, scalars = copy.columns, sent * len(copy.scores)
+        share = min(1.0, batch * count / len(shared.blocks)) * (count - 1) / count
+        remade = share * float(columns.costs.sum())  # if each of the others moves a whole batch
+        saved = remade - _LEAST_GAIN * added * columns.addition
+        quicker = saved * conditions.compute > scalars / conditions.bandwidth
+        return scalars if self.split or quicker else 0
 
     def lag(self, shared: BlockShared, conditions: Conditions) -> float:
         """About how many iterations old a view is when its update lands. Call it once prepared."""
@@ -128,7 +157,7 @@ class AsyncBlocks(Solver):
 
     async def coordinate(self, agent: Agent, shared: BlockShared) -> None:
         assert self.pieces is not None
-        await Memory(agent, shared, self.pieces).serve()
+        await Memory(agent, shared, self.pieces, bool(self.split)).serve()
 
     async def run(self, agent: Agent, local: BlockShared) -> None:
         view, rule = self._view(agent, local), step_rule(self.step)
@@ -158,10 +187,11 @@ class AsyncBlocks(Solver):
 
     def _view(self, agent: Agent, local: BlockShared) -> View:
         if not self.coordinated:
-            return Peers(agent, local, bool(self.relay))
+            return Peers(agent, local, bool(self.relay), bool(self.split))
         assert self.pieces is not None
         assert self.timeout is not None
-        return MemoryView(agent, local, self.pieces, self.timeout, self.blocks == "partitioned")
+        partitioned = self.blocks == "partitioned"
+        return MemoryView(agent, local, self.pieces, self.timeout, partitioned, bool(self.split))
 
     def _batches(self, agent: Agent, local: BlockShared) -> Iterator[Array]:
         assert self.batch is not None

@@ -52,12 +52,13 @@ class Fista(LockStepBlocks):
 
     async def run(self, agent: Agent, local: BlockShared) -> None:
         assert self.lipschitz is not None
-        team, bend, t = Team(agent, local, self.hops), self.lipschitz, 1.0
+        team, bend, t = Team(agent, local, self), self.lipschitz, 1.0
         x = y = team.copy.x.copy()
-        watch = Watch((team.copy.value(), 0.0))
+        watch = None
         for _ in self.steps():
             await team.move(y)
             at_y, _h = await team.objective()
+            watch = watch or Watch((at_y, 0.0))
             gradient, _none = await team.gather(await team.gradient())
             while True:
                 new = team.whole_h.prox(y - gradient / bend, 1 / bend)

@@ -66,7 +66,7 @@ class Flexa(LockStepBlocks):
 
     async def run(self, agent: Agent, local: BlockShared) -> None:
         assert self.tau is not None
-        team, rule = Team(agent, local, self.hops), step_rule(self.step)
+        team, rule = Team(agent, local, self), step_rule(self.step)
         gamma, tau = rule.first, LockStepTau(self.tau, self.halvings)
         watch = Watch(await team.objective()) if self.adaptive else None
         for k in self.steps():

@@ -54,7 +54,7 @@ class GRock(LockStepBlocks):
 
     async def run(self, agent: Agent, local: BlockShared) -> None:
         assert self.parallel is not None
-        team, parallel = Team(agent, local, self.hops), self.parallel
+        team, parallel = Team(agent, local, self), self.parallel
         sizes = np.diff(local.edges)[team.blocks]
         watch = Watch(await team.objective()) if self.adaptive else None
         for _ in self.steps():

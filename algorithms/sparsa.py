@@ -56,7 +56,7 @@ class Sparsa(LockStepBlocks):
 
     async def run(self, agent: Agent, local: BlockShared) -> None:
         assert self.alpha is not None
-        team, alpha = Team(agent, local, self.hops), self.alpha
+        team, alpha = Team(agent, local, self), self.alpha
         watch = Watch(await team.objective())
         recent = deque([watch.first], maxlen=self.memory + 1)
         s = old = np.zeros_like(team.copy.x)

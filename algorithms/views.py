@@ -10,6 +10,7 @@ import numpy as np
 from ..agents import Agent
 from ..problems.block import BlockShared
 from ..problems.checks import Array
+from .products import Change, Products
 from .solver import COORDINATOR
 from .tau import Setting
 
@@ -19,7 +20,13 @@ _LONGEST_WAIT = 100
 
 
 class View(ABC):
-    """A worker's `copy` of x. The newest `setting` of the damping travels with the blocks."""
+    """A worker's `copy` of x. The newest `setting` of the damping travels with the blocks.
+
+    With `split`, so do their products with the data. A reader pays for adding those up, or for
+    making them again from the blocks that have changed, whichever is cheaper.
+    """
+
+    _products: Products | None
 
     def __init__(self, agent: Agent, local: BlockShared) -> None:
         self._agent, self._local = agent, local
@@ -38,10 +45,19 @@ class View(ABC):
         cells = self._local.cells(blocks)
         after = self.copy.x[cells]
         self.moved = cells, after - before
-        self._send(blocks, after, before)
+        changes: tuple[Change, ...] = ()
+        if self._products:  # the worker made these, and paid for them, as it moved its copy
+            self._products.add(changes := self._products.changes(*self.moved))
+        self._send(blocks, after, before, changes)
 
     @abstractmethod
-    def _send(self, blocks: Array, after: Array, before: Array) -> None: ...
+    def _send(
+        self, blocks: Array, after: Array, before: Array, changes: tuple[Change, ...]
+    ) -> None: ...
+
+    def _catch_up(self, x: Array, products: dict[int, Array]) -> float:
+        work = self._products.take(x, products) if self._products else 0.0
+        return work + self._local.catch_up(self.copy, x)
 
     async def close(self) -> None:  # noqa: B027
         """Say that this worker has finished."""
@@ -53,37 +69,43 @@ class Peers(View):
     relay: whether to send all of x, with each owner's version, or only the own blocks.
     """
 
-    def __init__(self, agent: Agent, local: BlockShared, relay: bool) -> None:
+    def __init__(self, agent: Agent, local: BlockShared, relay: bool, split: bool) -> None:
         super().__init__(agent, local)
         self._relay, self._rank = relay, list(local.owners).index(agent.id)
         self._cells_of = {worker: local.cells(own) for worker, own in local.owners.items()}
         self._versions = np.zeros(len(local.owners), dtype=int)
-        self._owner = np.empty(local.start.size, dtype=int)
-        for rank, cells in enumerate(self._cells_of.values()):
-            self._owner[cells] = rank
+        self._products = Products(self.copy, [*self._cells_of.values()]) if split else None
         self._seen: dict[Hashable, int] = {}
 
     async def read(self) -> float:
-        x = self.copy.x.copy()
+        x, owners, heard = self.copy.x.copy(), self._local.owner_ranks, dict[int, Array]()
         for sender, message in self._agent.mailbox.latest().items():
             if message.seq == self._seen.get(sender):
                 continue
             self._seen[sender] = message.seq
-            values, versions, *setting = message.payload
+            values, versions, products, *setting = message.payload
             self.setting = max(self.setting, tuple(setting))
             if versions is None:
-                x[self._cells_of[sender]] = values
+                x[cells := self._cells_of[sender]] = values
+                heard.update((owners[cells[0]], product) for product in products)
             else:
-                np.copyto(x, values, where=(versions > self._versions)[self._owner])
+                newer = versions > self._versions
+                np.copyto(x, values, where=newer[owners])
+                heard.update((k, product) for k, product in enumerate(products) if newer[k])
                 np.maximum(self._versions, versions, out=self._versions)
-        return self._local.catch_up(self.copy, x)
+        return self._catch_up(x, heard)
 
-    def _send(self, blocks: Array, after: Array, before: Array) -> None:
+    def _send(
+        self, blocks: Array, after: Array, before: Array, changes: tuple[Change, ...]
+    ) -> None:
         own = self.copy.x[self._own]
         self._versions[self._rank] += 1
         self._agent.publish(own)
-        news = (self.copy.x, self._versions) if self._relay else (own, None)
-        self._agent.broadcast((*news, *self.setting))
+        products = tuple(self._products.held) if self._products else ()
+        if self._relay:
+            self._agent.broadcast((self.copy.x, self._versions, products, *self.setting))
+        else:
+            self._agent.broadcast((own, None, products[self._rank : self._rank + 1], *self.setting))
 
 
 class MemoryView(View):
@@ -91,20 +113,25 @@ class MemoryView(View):
 
     Every request carries the worker's last write, so no read can overtake it. A piece that does
     not come within `timeout` keeps its old value; if none comes, the worker asks again.
-    What makes gradients cheap, such as a residual, counts as part of the memory: a writer pays
-    for its upkeep, and a reader does not.
     """
 
     def __init__(
-        self, agent: Agent, local: BlockShared, pieces: int, timeout: float, partitioned: bool
+        self,
+        agent: Agent,
+        local: BlockShared,
+        pieces: int,
+        timeout: float,
+        partitioned: bool,
+        split: bool,
     ) -> None:
         super().__init__(agent, local)
         self._pieces, self._timeout, self._partitioned = cut(local, pieces), timeout, partitioned
         self._count = 0
-        self._last: tuple[Array, ...] = ()
+        self._last: tuple[Any, ...] = ()
+        self._products = Products(self.copy, self._pieces) if split else None
 
     async def read(self) -> float:
-        agent, x = self._agent, self.copy.x.copy()
+        agent, x, heard = self._agent, self.copy.x.copy(), dict[int, Array]()
         missing, wait = set(range(len(self._pieces))), self._timeout
         while len(missing) == len(self._pieces):
             for piece in range(len(self._pieces)):
@@ -113,18 +140,19 @@ class MemoryView(View):
             while missing and (
                 reply := await agent.receive(max(0.0, deadline - agent.clock.now()))
             ):
-                count, piece, values, *setting = reply.payload
+                count, piece, values, product, *setting = reply.payload
                 if count == self._count and piece in missing:
                     missing.remove(piece)
-                    x[self._pieces[piece]] = values
+                    x[self._pieces[piece]], heard[piece] = values, product
                     self.setting = max(self.setting, tuple(setting))
             wait = min(1.25 * wait, _LONGEST_WAIT * self._timeout)
-        self._local.catch_up(self.copy, x)
-        return 0.0
+        return self._catch_up(x, heard)
 
-    def _send(self, blocks: Array, after: Array, before: Array) -> None:
+    def _send(
+        self, blocks: Array, after: Array, before: Array, changes: tuple[Change, ...]
+    ) -> None:
         self._count += 1
-        self._last = (blocks, after) if self._partitioned else (blocks, after, before)
+        self._last = blocks, after, None if self._partitioned else before, changes
         if self._partitioned:
             self._agent.publish(self.copy.x[self._own])
 
@@ -140,9 +168,10 @@ class Memory:
     read it is left alone. So no update rests on a stale value of its own block, which is (C3).
     """
 
-    def __init__(self, agent: Agent, shared: BlockShared, pieces: int) -> None:
+    def __init__(self, agent: Agent, shared: BlockShared, pieces: int, split: bool) -> None:
         self._agent, self._shared, self._pieces = agent, shared, cut(shared, pieces)
         self._x = shared.start.flatten()
+        self._products = Products(shared.working_copy(), self._pieces) if split else None
         self._counts = dict.fromkeys(shared.owners, 0)
         self._setting = _NO_SETTING
 
@@ -160,22 +189,27 @@ class Memory:
             count, piece, write, *setting = message.payload
             self._write(message.sender, count, write)
             self._setting = max(self._setting, tuple(setting))
-            reply = count, piece, self._x[self._pieces[piece]], *self._setting
+            product = self._products.held[piece] if self._products else None
+            reply = count, piece, self._x[self._pieces[piece]], product, *self._setting
             self._agent.send(message.sender, reply)
 
     def _write(self, worker: Hashable, count: int, write: tuple[Any, ...]) -> None:
         if count <= self._counts[worker]:
             return
         self._counts[worker] = count
-        blocks, after, *before = write
+        blocks, after, before, changes = write
         cells, edges = self._shared.cells(blocks), self._shared.edges
-        if not before:
+        if self._products:
+            self._products.add(changes)
+        if before is None:
             self._x[cells] = after
             return
         sizes = edges[blocks + 1] - edges[blocks]
-        intact = np.logical_and.reduceat(self._x[cells] == before[0], sizes.cumsum() - sizes)
+        intact = np.logical_and.reduceat(self._x[cells] == before, sizes.cumsum() - sizes)
         taken = intact.repeat(sizes)
         self._x[cells[taken]] = after[taken]
+        if self._products and not intact.all():  # take back the part of what was dropped
+            self._products.add(self._products.changes(cells[~taken], (before - after)[~taken]))
         self._agent.publish(self._x)
 
 

@@ -1,5 +1,6 @@
 """The block form, F(x) + Σ hᵢ(xᵢ), in which every worker knows F and updates some blocks."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -50,6 +51,16 @@ class WorkingCopy:
         return None
 
 
+class TermwiseCopy(WorkingCopy, ABC):
+    """A copy for an F that is a sum of so many `terms` of equal cost, which workers can split."""
+
+    terms: int
+
+    @abstractmethod
+    def value_of(self, terms: slice) -> float:
+        """The sum of a run of the terms."""
+
+
 @dataclass(frozen=True, eq=False)
 class BlockShared:
     """What every worker knows. Block i is the positions from `edges[i]` up to `edges[i + 1]`.
@@ -87,6 +98,14 @@ class BlockShared:
     def blocks(self) -> Array:
         """The numbers of all the blocks."""
         return np.arange(len(self.edges) - 1)
+
+    @cached_property
+    def owner_ranks(self) -> Array:
+        """For each cell, the place of its owner in `owners`."""
+        ranks = np.empty(self.start.size, dtype=int)
+        for rank, own in enumerate(self.owners.values()):
+            ranks[self.cells(own)] = rank
+        return ranks
 
     def catch_up(self, copy: WorkingCopy, x: Array) -> float:
         """Move those blocks of a copy that differ from a flat x, and return the work."""

@@ -39,7 +39,10 @@ class Columns:
             self._rows = self.transposed.indices.astype(np.intp)
             self._lengths = np.diff(self._starts)
         # A whole gradient makes two passes, one for Ax and one for the product with Aᵀ.
-        self.costs = np.maximum(self._lengths, 1) / (2 * UNIT_SHARE * max(self._lengths.sum(), 1))
+        entries_per_unit = 2 * UNIT_SHARE * max(self._lengths.sum(), 1)
+        self.costs = np.maximum(self._lengths, 1) / entries_per_unit
+        #: The cost of adding a vector to Ax, which is that of a full column.
+        self.addition = float(rows / entries_per_unit)
 
     @cached_property
     def squared_norms(self) -> Array:
@@ -72,6 +75,12 @@ class Columns:
         else:
             rows, values, places = self.gather(cells)
             np.add.at(total, rows, values * amounts[places])
+
+    def times(self, cells: Array, amounts: Array) -> Array:
+        """A[:, cells] · amounts."""
+        product = np.zeros(self.matrix.shape[0])
+        self.add(product, cells, amounts)
+        return product
 
     def many(self, cells: Array) -> bool:
         return len(cells) > max(16, self.count * (0.5 if self.dense else _GATHERED))
@@ -118,12 +127,20 @@ class LinearCopy(WorkingCopy, ABC):
             return 0.0
         if len(moved) < len(cells):
             cells, change = cells[moved], change[moved]
-        self._moves += len(moved)
-        if self._moves < _REFRESH * self.columns.count:
-            self.columns.add(self.scores, cells, change)
-        else:
-            self.scores, self._moves = self.columns.matrix @ self.x - self._offset, 0
+        self.columns.add(self.scores, cells, change)
+        self._count_moves(len(cells))
         return float(self.columns.costs[cells].sum())
+
+    def absorb(self, cells: Array, values: Array, product: Array) -> None:
+        """Set some entries of x, given the `product` that this adds to Ax."""
+        self.x[cells] = values
+        self.scores += product
+        self._count_moves(len(cells))
+
+    def _count_moves(self, moves: int) -> None:
+        self._moves += moves
+        if self._moves >= _REFRESH * self.columns.count:
+            self.scores, self._moves = self.columns.matrix @ self.x - self._offset, 0
 
     def gradient(self, cells: Array) -> Array:
         columns = self.columns

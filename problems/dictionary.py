@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .block import Block, WorkingCopy
+from .block import Block, TermwiseCopy
 from .checks import Array, amount, whole
 from .data import UNIT_SHARE, Matrix, check_memory, real_matrix, shards, standardizer
 from .problem import Layout, Problem
@@ -45,19 +45,23 @@ class CodingError(Smooth):
         self.data, self.atoms, self.work = data, atoms, 1 / UNIT_SHARE
         self.width = data.shape[1]
         self.cut = atoms * self.width
-        self.energy = float((data * data).sum())
+        squares = data * data
+        self.energy, self._energies = float(squares.sum()), squares.sum(axis=1)
         self.curvature = atoms + math.sqrt(self.energy)
 
     def parts(self, x: Array) -> tuple[Array, Array]:
         return x[: self.cut].reshape(self.atoms, -1), x[self.cut :].reshape(-1, self.atoms)
 
-    def value(self, x: Array) -> float:
-        atoms, codes = self.parts(x)
-        if isinstance(self.data, np.ndarray):
-            errors = codes @ atoms - self.data
+    def value(self, x: Array, rows: slice | None = None) -> float:
+        """With `rows`, the error of those samples alone."""
+        (atoms, codes), data, energy = self.parts(x), self.data, self.energy
+        if rows is not None:
+            codes, data, energy = codes[rows], data[rows], self._energies[rows].sum()
+        if isinstance(data, np.ndarray):
+            errors = codes @ atoms - data
             return float(np.vdot(errors, errors)) / 2
-        fit = np.vdot(codes, codes @ (atoms @ atoms.T) - 2 * (self.data @ atoms.T))
-        return max(float(fit + self.energy) / 2, 0.0)
+        fit = np.vdot(codes, codes @ (atoms @ atoms.T) - 2 * (data @ atoms.T))
+        return max(float(fit + energy) / 2, 0.0)
 
     def gradient(self, x: Array) -> Array:
         every = slice(None)
@@ -75,7 +79,7 @@ class CodingError(Smooth):
         return np.asarray(codes[rows] @ (atoms @ atoms.T) - self.data[rows] @ atoms.T)
 
 
-class CodingCopy(WorkingCopy):
+class CodingCopy(TermwiseCopy):
     """A block is one atom or one sample's code."""
 
     f: CodingError
@@ -83,6 +87,10 @@ class CodingCopy(WorkingCopy):
     def __init__(self, f: CodingError, start: Array) -> None:
         super().__init__(f, start)
         self._bound_at, self._bound = np.zeros(0), 0.0
+        self.terms = f.data.shape[0]
+
+    def value_of(self, terms: slice) -> float:
+        return self.f.value(self.x, terms)
 
     def _split(self, cells: Array) -> tuple[Array, Array, Array]:
         """Which cells are in atoms, the numbers of those atoms, and the numbers of the samples."""

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from .block import WorkingCopy
+from .block import TermwiseCopy
 from .checks import Array
 from .smooth import Smooth
 
@@ -50,8 +50,8 @@ class FactorError(Smooth):
     def _factors(self, x: Array) -> Array:
         return x.reshape(-1, self.rank).take(self._used, axis=0)
 
-    def _errors(self, factors: Array) -> Array:
-        return np.asarray(products(factors, self._pairs) - self._values)
+    def _errors(self, factors: Array, ratings: slice = slice(None)) -> Array:
+        return np.asarray(products(factors, self._pairs[ratings]) - self._values[ratings])
 
     def _totals(self, each: Array) -> Array:
         """For each factor, the sum over its ratings."""
@@ -62,8 +62,8 @@ class FactorError(Smooth):
         whole.reshape(-1, self.rank)[self._used] = rows
         return whole
 
-    def value(self, x: Array) -> float:
-        errors = self._errors(self._factors(x))
+    def value(self, x: Array, ratings: slice = slice(None)) -> float:
+        errors = self._errors(self._factors(x), ratings)
         return float(errors @ errors) / 2
 
     def gradient(self, x: Array) -> Array:
@@ -93,12 +93,18 @@ class RatingLists:
         self.edges = np.r_[0, self.counts.cumsum()]
 
 
-class FactorCopy(WorkingCopy):
+class FactorCopy(TermwiseCopy):
     """A block is one factor, and its gradient costs only that user's or item's ratings."""
+
+    f: FactorError
 
     def __init__(self, f: FactorError, start: Array, lists: RatingLists) -> None:
         super().__init__(f, start)
         self._rank, self._floor, self._lists = f.rank, f.floor, lists
+        self.terms = len(lists.values) // 2  # each rating is in two lists
+
+    def value_of(self, terms: slice) -> float:
+        return self.f.value(self.x, terms)
 
     def _gather(self, cells: Array) -> tuple[Array, Array, Array]:
         """The blocks' numbers of ratings, the ratings' places in the lists, and their partners."""

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .block import Block, WorkingCopy
+from .block import Block, TermwiseCopy
 from .checks import Array, amount, finite, whole
 from .data import UNIT_SHARE, check_memory
 from .problem import Layout, Problem
@@ -47,8 +47,9 @@ class LineError(Smooth):
         errors -= self._measured[columns]
         return errors
 
-    def value(self, x: Array) -> float:
-        errors = self._errors(x, slice(None))
+    def value(self, x: Array, columns: slice = slice(None)) -> float:
+        """With `columns`, x holds those alone."""
+        errors = self._errors(x, columns)
         return float(np.vdot(errors, errors).real) / 2
 
     def gradient(self, x: Array, columns: Array | slice = slice(None)) -> Array:
@@ -57,10 +58,17 @@ class LineError(Smooth):
         return np.asarray(self._fft.fft(frames, axis=1, norm="ortho", overwrite_x=True))
 
 
-class ColumnCopy(WorkingCopy):
+class ColumnCopy(TermwiseCopy):
     """A block is one column of the image in all frames, and its gradient costs two small FFTs."""
 
     f: LineError
+
+    def __init__(self, f: LineError, start: Array) -> None:
+        super().__init__(f, start)
+        self.terms = len(start)
+
+    def value_of(self, terms: slice) -> float:
+        return self.f.value(self.x.reshape(self.shape)[terms], terms)
 
     def gradient(self, cells: Array) -> Array:
         size = self.x.size // self.shape[0]
