@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from ..agents.run import Status
 from ..agents.world import World
 from ..problems import Problem
 from ..problems.checks import Array
 from ..problems.forms import Form
+from .stopping import Goal, error_of
 
 #: Checks are this far apart, as a share of the updates so far, but at least one update per agent.
 _SPACING = 0.02
@@ -30,14 +32,14 @@ class Monitor:
         self,
         problem: Problem,
         form: Form,
-        tolerance: float,
+        goal: Goal,
         hold: int,
         sample_every: float | None,
         progress: Callable[[Mapping[str, float]], None] | None,
         remedy: str,
     ) -> None:
         self._remedy = remedy
-        self._problem, self._form, self._tolerance = problem, form, tolerance
+        self._problem, self._form, self._goal = problem, form, goal
         self._sample_every, self._progress = sample_every, progress
         self._samples, self._hold = 0, hold
         self._measured: tuple[int, Row] = -1, {}
@@ -45,7 +47,11 @@ class Monitor:
         self.solution: Array = problem.start
         self.metrics: dict[str, float] = {}
         self.history: list[Row] = []
-        self.checks: list[Row] = []
+        self.at_floor = False
+        self._checks: list[Row] = []
+        self._excesses: list[float] = []
+        #: The check at which the error last halved, the least excess so far, and the point then.
+        self._mark = 0, math.inf, problem.start
 
     def look(self, world: World, time: float) -> None:
         if self._sample_every and time >= self.due:
@@ -57,15 +63,19 @@ class Monitor:
 
     def check(self, world: World) -> None:
         row = self.row(world, world.loop.now)
+        with np.errstate(all="ignore"):
+            excess = self._goal.excess(row, self.solution)
         # Checks that confirm come at once, since spaced ones can fall in step with an oscillation.
-        spacing = 0 if _error(row) <= self._tolerance else _SPACING * world.updates
+        spacing = 0 if excess <= 1 else _SPACING * world.updates
         world.pause_at = world.updates + max(len(self._form.locals), spacing)
-        self.checks.append(row)
+        self._checks.append(row)
+        self._excesses.append(excess)
         if not self._sample_every:
             self.history.append(row)
         if self._progress:
             self._progress(dict(row))
-        if (verdict := self.verdict(row)) and not self._is_sudden():
+        verdict = self._verdict(row, self._excesses) or self._floor(row, excess)
+        if verdict and not self._is_sudden():
             world.end(*verdict)
 
     def _is_sudden(self) -> bool:
@@ -73,35 +83,54 @@ class Monitor:
 
         An unstable method can land on a stationary point, such as 0 after a soft threshold.
         """
-        *before, last = map(_error, self.checks[-3:])
-        return last <= self._tolerance and any(e > _LEAP * self._tolerance for e in before)
+        *before, last = self._excesses[-3:]
+        return last <= 1 and any(excess > _LEAP for excess in before)
 
-    def verdict(self, row: Row) -> tuple[Any, str] | None:
+    def _verdict(self, row: Row, excesses: list[float]) -> tuple[Status, str] | None:
         """The status and message with which this state ends a run, if it does."""
-        error = _error(row)
-        earlier = [check for check in self.checks[-self._hold :] if check is not row]
-        recent = [*earlier, row][-self._hold :]
-        if len(recent) == self._hold and all(_error(r) <= self._tolerance for r in recent):
-            return "converged", f"Stationarity and disagreement fell to {self._tolerance:g}."
-        first = _error(self.checks[0])
-        if not error <= _BLOWN_UP * max(first, 1.0):
+        recent = excesses[-self._hold :]
+        if len(recent) == self._hold and all(excess <= 1 for excess in recent):
+            return "converged", self._goal.reached()
+        first = error_of(self._checks[0])
+        if not error_of(row) <= _BLOWN_UP * max(first, 1.0):
             return "diverged", (
                 f"The iterates blew up: stationarity went from {first:.3g} to "
                 f"{row['stationarity']:.3g}. Try {self._remedy}."
             )
         return None
 
-    def shortfall(self, row: Row) -> str:
+    def _floor(self, row: Row, excess: float) -> tuple[Status, str] | None:
+        """Asks whether rounding is to blame, each time that the error has long failed to halve."""
+        index, least, earlier = self._mark
+        halved = excess < least / 2
+        waited = len(self._checks) - index > 12
+        if not (halved or (waited and row["updates"] > 1.25 * self._checks[index]["updates"])):
+            return None
+        self._mark = len(self._checks) - 1, min(least, excess), self.solution
+        if halved or excess <= 1:
+            return None
+        with np.errstate(all="ignore"):
+            ending = self._goal.floor(row, self.solution, earlier)
+        self.at_floor = ending is not None
+        return ending
+
+    def ending(self, row: Row, status: Status, message: str) -> tuple[Status, str]:
+        """The outcome of a run that ended in this state, for a reason that may not be the goal."""
+        if self.at_floor or status not in ("finished", "time-limit", "stalled"):
+            return status, message
+        with np.errstate(all="ignore"):
+            excesses = [*self._excesses, self._goal.excess(row, self.solution)]
+            return self._verdict(row, excesses) or (status, f"{message} {self._shortfall(row)}")
+
+    def _shortfall(self, row: Row) -> str:
         """How far a run that did not converge has got, and whether more time would help."""
-        text = f"Stationarity is {row['stationarity']:.3g}"
-        if row["disagreement"]:
-            text += f" and disagreement {row['disagreement']:.3g}"
-        text += f", against a tolerance of {self._tolerance:g}."
-        early = [r for r in self.checks if r["updates"] <= row["updates"] / 2]
+        text = self._goal.missed(row, self.solution)
+        early = [r for r in self._checks if r["updates"] <= row["updates"] / 2]
         lowest = min(r["objective"] for r in early)
         if (
-            len(self.checks) < 20
-            or _error(row) < 0.9 * min(map(_error, early))
+            len(self._checks) < 20
+            or self._goal.knows_why
+            or error_of(row) < 0.9 * min(map(error_of, early))
             or row["objective"] < lowest - 1e-6 * abs(lowest)
         ):
             return text
@@ -132,7 +161,3 @@ class Monitor:
                 "disagreement": disagreement,
                 **self.metrics,
             }
-
-
-def _error(row: Row) -> float:
-    return float(np.maximum(row["stationarity"], row["disagreement"]))

@@ -30,7 +30,7 @@ def report_files(
     traces/, whose names hold no text of the user's.
 
     scenario: the text of the scenario file, shown at the end.
-    tolerance: drawn as a line across the plots of stationarity.
+    tolerance: drawn as a line across the plots of stationarity, if the runs stopped by it.
     replays: the names of replay files that lie beside the report, to link to.
     """
     import jinja2
@@ -38,6 +38,8 @@ def report_files(
     from .pictures import Pictures
 
     runs = checked(results)
+    if tolerance is not None and not all(_stopped_at(run, tolerance) for run in runs):
+        tolerance = None
     pictures = Pictures(runs, tolerance)
     traces = {n: f"traces/run-{n:04}.json" for n in pictures.examples}
     folder = resources.files(__package__) / "templates"
@@ -73,6 +75,13 @@ def report_files(
         **{path: chrome_trace(runs[n - 1]) for n, path in traces.items()},
         "report.html": page.encode("utf-8", "backslashreplace"),
     }
+
+
+def _stopped_at(run: Result, tolerance: float) -> bool:
+    """False if the default tolerance has followed the problem's units away from this number."""
+    errors = run.history[["stationarity", "disagreement"]].max(axis=1)
+    went_on = run.updates and errors.iloc[0] <= tolerance
+    return not went_on and (run.status != "converged" or errors.iloc[-1] <= tolerance)
 
 
 def _audit(group: Group) -> dict[str, Any]:

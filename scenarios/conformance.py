@@ -13,7 +13,7 @@ from ..analysis import Result
 from ..network import Network, Uniform
 from ..problems import Problem
 from .fitting import set_up
-from .solving import solve
+from .solving import solve_quietly
 from .specimens import known_optima, specimens
 
 _NAPS = RandomSleep(0.2, 0.05, 0.2)
@@ -81,7 +81,7 @@ def _run(
     problem: Problem, solver: Solver, graph: Any, world: tuple[Network, Devices], **options: Any
 ) -> Result:
     network = dataclasses.replace(world[0], graph=graph)
-    return solve(problem, solver, network, devices=world[1], seed=1, **options)
+    return solve_quietly(problem, solver, network, devices=world[1], seed=1, **options)
 
 
 def _short_runs(problem: Problem, solver: Solver, graph: nx.Graph | None) -> Iterator[str]:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from ..analysis.stopping import Goal, is_default
 from .fitting import set_up
 from .scenario import Scenario
 from .schema.units import in_numbers
@@ -40,7 +41,8 @@ def _sections(scenario: Scenario) -> Iterator[tuple[str, list[str]]]:
     yield "Agents", _keys("agents", data) or ["alike, always awake, with true clocks"]
     yield "Solvers", solvers
     tolerance, max_time = first.options["tolerance"], first.options["max_time"]
-    yield "Stop", [f"at a tolerance of {tolerance:g}, or after {max_time:g} s"]
+    goal = "the default tolerance" if is_default(tolerance) else f"a tolerance of {tolerance:g}"
+    yield "Stop", [f"at {goal}, or after {max_time:g} s"]
     swept = data.get("sweep", {})
     yield "Sweep", [f"{k} = {_short(as_toml(in_numbers(k, v)))}" for k, v in swept.items()]
     yield "Inputs", list(scenario.inputs) or ["no files"]
@@ -56,8 +58,9 @@ def _warnings(scenario: Scenario) -> list[str]:
     last = None
     for job in scenario.jobs:
         found |= dict.fromkeys(job.warnings)
-        if (problem := job.problem) is not last:
-            found |= dict.fromkeys((last := problem).warnings())
+        problem, tolerance = job.problem, job.options["tolerance"]
+        if last != (last := (problem, tolerance)):
+            found |= dict.fromkeys([*problem.warnings(), *Goal.of(problem, tolerance).warnings()])
     more = [f"and {len(found) - _MOST_WARNINGS:,} more"] * (len(found) > _MOST_WARNINGS)
     return [*found][:_MOST_WARNINGS] + more
 

@@ -18,6 +18,7 @@ from ..analysis.audit import audit, objections
 from ..analysis.monitor import Monitor
 from ..analysis.replay.estimates import magnitude
 from ..analysis.result import Topology
+from ..analysis.stopping import DEFAULT_TOLERANCE, Goal
 from ..network import Network, checks
 from ..problems import Problem
 from . import notices
@@ -33,7 +34,7 @@ def solve(
     *,
     devices: Devices | None = None,
     seed: int = 0,
-    tolerance: float = 1e-6,
+    tolerance: float = DEFAULT_TOLERANCE,
     max_time: float = 600.0,
     hold: int = 1,
     sample_every: float | None = None,
@@ -44,7 +45,8 @@ def solve(
     """Run a solver on a problem until it converges, or for `max_time` virtual seconds.
 
     network: by default perfect. Without a graph it takes the problem's, or a complete one.
-    tolerance: on stationarity and disagreement, both absolute.
+    tolerance: on stationarity and disagreement. One that you give is absolute, and 0 lets a run
+        go on. The default is 1e-6 for a well-scaled problem, and follows the units of any other.
     hold: the checks in a row that must meet it, lest an oscillation count as converged.
     sample_every: seconds between the rows of the history, which otherwise thin out as the run
         goes on. It never changes the run.
@@ -67,7 +69,7 @@ async def solve_async(
     *,
     devices: Devices | None = None,
     seed: int = 0,
-    tolerance: float = 1e-6,
+    tolerance: float = DEFAULT_TOLERANCE,
     max_time: float = 600.0,
     hold: int = 1,
     sample_every: float | None = None,
@@ -82,10 +84,12 @@ async def solve_async(
     return _logged(await run_soon(job.work(max_time, keep_iterates)))
 
 
-def solve_quietly(*parts: Any, max_time: float, **options: Any) -> Result:
+def solve_quietly(
+    *parts: Any, max_time: float, keep_iterates: bool = False, **options: Any
+) -> Result:
     """`solve` for a caller that shows the warnings itself."""
     job = _Job(*parts, **options)
-    return run_now(job.work(max_time, keep_iterates=False), job.world)
+    return run_now(job.work(max_time, keep_iterates), job.world)
 
 
 def _logged(result: Result) -> Result:
@@ -138,10 +142,12 @@ class _Job:
             if problem.layout.kind != "positions":
                 recorder.project = magnitude
         self.meter = (StarMeter if solver.coordinated else PeerMeter)(self.world)
-        remedy = self.setup.solver.remedy
-        self.monitor = Monitor(
-            problem, self.setup.form, tolerance, hold, sample_every, progress, remedy
-        )
+        with np.errstate(all="ignore"):
+            goal = Goal.of(problem, tolerance)
+            self.warnings = [*problem.warnings(), *goal.warnings()]
+        remedy = "what the warnings advise, or else " * bool(self.warnings)
+        remedy += self.setup.solver.remedy
+        self.monitor = Monitor(problem, self.setup.form, goal, hold, sample_every, progress, remedy)
 
     async def program(self, agent: Agent) -> None:
         np.seterr(all="ignore")  # for this task alone; the monitor reports an overflow
@@ -164,13 +170,10 @@ class _Job:
         run = yield from slices(world, self.program, max_time, monitor)
 
         last = monitor.row(world, run.time)
-        status, message = run.status, run.message
-        if status in ("finished", "time-limit", "stalled"):
-            unmet = status, f"{message} {monitor.shortfall(last)}"
-            status, message = monitor.verdict(last) or unmet
+        status, message = monitor.ending(last, run.status, run.message)
         history = monitor.history if monitor.history[-1:] == [last] else [*monitor.history, last]
-        warnings = list(self.problem.warnings())
-        if status == "converged":
+        warnings = list(self.warnings)
+        if status == "converged" or monitor.at_floor:
             warnings += self.problem.warnings_about(monitor.solution)
         return Result(
             solver=solver.name,

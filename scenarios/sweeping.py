@@ -10,6 +10,7 @@ from typing import Any
 from ..agents import Devices
 from ..algorithms import Solver
 from ..analysis import Results
+from ..analysis.stopping import DEFAULT_TOLERANCE
 from ..network import Network, checks
 from ..problems import Problem
 from .errors import suggest
@@ -32,7 +33,7 @@ def sweep(
     vary: Mapping[str, Iterable[Any]] | None = None,
     repeats: int = 1,
     seed: int = 0,
-    tolerance: float = 1e-6,
+    tolerance: float = DEFAULT_TOLERANCE,
     max_time: float = 600.0,
     sample_every: float | None = None,
     jobs: int = 1,

@@ -5,6 +5,7 @@ from typing import Any, get_args
 from pydantic import Field, ValidationError, model_validator
 
 from ...algorithms import SOLVERS
+from ...analysis.stopping import DEFAULT_TOLERANCE
 from ..errors import nearest
 from ..kinds import KINDS, AnyProblem
 from .base import NO_SUCH_KEY, Amount, BadKey, Count, Keys, Limit, Period, Table, Whole
@@ -16,7 +17,7 @@ FORMAT = 1
 
 
 class Stop(Table):
-    tolerance: Amount = 1e-6
+    tolerance: Amount = DEFAULT_TOLERANCE
     max_time: Limit = 600.0
     hold: Count = 1
 

@@ -1,0 +1,181 @@
+"""When a point is good enough. docs/solving.md gives the rules and their reasons."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..agents.run import Status
+from ..problems import Problem
+from ..problems.checks import Array
+from .yardstick import EPSILON, Yardstick, norm
+
+Figures = Mapping[str, float]
+
+
+class _Default(float):
+    """A tolerance that the user did not choose."""
+
+
+DEFAULT_TOLERANCE: float = _Default(1e-6)
+
+#: A problem is well scaled if its first gradient is at least this, and its curvature at most that.
+_LEAST_GRADIENT, _MOST_CURVATURE = 0.1, 1e5
+#: No run converges by default with an error above this share of the way that it has come.
+_NEAR = 3e-5
+#: An error within so many times the noise of rounding may be as low as a solver can get.
+_NEAR_FLOOR = 1000
+
+
+def is_default(tolerance: float) -> bool:
+    return isinstance(tolerance, _Default)
+
+
+def error_of(row: Figures) -> float:
+    return float(np.maximum(row["stationarity"], row["disagreement"]))
+
+
+class Goal:
+    """Stationarity and disagreement at most a tolerance, which is absolute."""
+
+    def __init__(self, problem: Problem, tolerance: float) -> None:
+        self._problem, self._tolerance = problem, tolerance
+        self._yardstick = Yardstick(problem)
+
+    @staticmethod
+    def of(problem: Problem, tolerance: float) -> "Goal":
+        return (_UnitFree if is_default(tolerance) else Goal)(problem, tolerance)
+
+    @property
+    def knows_why(self) -> bool:
+        """Whether `missed` gives the cause, so that the solver need not be blamed."""
+        return False
+
+    def warnings(self) -> list[str]:
+        first = self._problem.stationarity(self._problem.start)
+        if not 0 < first <= 10 * self._tolerance:
+            return []
+        return [
+            f"The start all but meets the tolerance of {self._tolerance:g}, with a stationarity of "
+            f"{first:.3g}, so converging shows little. A tolerance that you give is absolute: "
+            "lower it, or leave it out for one that follows the problem's units."
+        ]
+
+    def excess(self, row: Figures, x: Array) -> float:
+        """How many times too large the error is. At 1 or less, the goal is met."""
+        error = error_of(row)
+        return error / self._tolerance if self._tolerance else error and math.inf
+
+    def reached(self) -> str:
+        return f"Stationarity and disagreement fell to {self._tolerance:g}."
+
+    def missed(self, row: Figures, x: Array) -> str:
+        return f"{_figures(row)}, against a tolerance of {self._tolerance:g}."
+
+    def floor(self, row: Figures, x: Array, earlier: Array) -> tuple[Status, str] | None:
+        """The end of a run whose error has not fallen since `earlier`, if rounding is the cause."""
+        if not self._tolerance or not self._is_at_floor(row, x, earlier):
+            return None
+        return "stalled", (
+            f"The run is at the floor of rounding, and can get no closer. {self.missed(row, x)} "
+            f"Set a tolerance of {10 * error_of(row):.0e}, or leave it out."
+        )
+
+    def _is_at_floor(self, row: Figures, x: Array, earlier: Array) -> bool:
+        stick = self._yardstick
+        error = max(stick.stride(x), row["disagreement"], norm(x - earlier))
+        if error <= _NEAR_FLOOR * EPSILON * norm(x):
+            return True
+        return error <= 1e-4 * stick.length(x) and error <= _NEAR_FLOOR * stick.rounding(x)
+
+
+class _UnitFree(Goal):
+    """The default: the same test where a problem is well scaled, and a relative one elsewhere."""
+
+    def __init__(self, problem: Problem, tolerance: float) -> None:
+        super().__init__(problem, tolerance)
+        stick = self._yardstick
+        self._steep = stick.curvature > _MOST_CURVATURE
+        gradient = stick.curvature * stick.first_stride
+        self._relative = self._steep or gradient < _LEAST_GRADIENT
+        #: Whether the scale is only a little low, so that the absolute test may yet prove enough.
+        self._borderline = _LEAST_GRADIENT / 30 < gradient < _LEAST_GRADIENT and not self._steep
+        #: The objective of a point that was found further down a flat valley.
+        self._lower: float | None = None
+        self._refused_at = math.inf
+
+    @property
+    def knows_why(self) -> bool:
+        return self._lower is not None
+
+    def warnings(self) -> list[str]:
+        return []
+
+    def excess(self, row: Figures, x: Array) -> float:
+        stick = self._yardstick
+        if not row["updates"] and self._starts_at_floor(row, x):
+            return 0.0
+        if not self._steep and (absolute := super().excess(row, x)) > 1:
+            return absolute
+        stride, near = stick.stride(x), _NEAR * stick.length(x)
+        if self._borderline:
+            self._borderline, self._relative = False, stick.way_left(x) > near
+        shares = [
+            (100 * stride if self._steep else row["stationarity"]) / self._tolerance,
+            row["disagreement"] / self._tolerance,
+            _share(max(stride, row["disagreement"]), near),
+            _share(stride, 1e-7 * stick.first_stride) if self._relative else 0.0,
+        ]
+        excess = float(np.max(shares))
+        return 2.0 if excess <= 1 and self._is_in_valley(row, x) else excess
+
+    def _starts_at_floor(self, row: Figures, x: Array) -> bool:
+        stick = self._yardstick
+        small = row["stationarity"] <= self._tolerance
+        return stick.stride(x) <= 16 * (stick.rounding(x) if small else EPSILON * norm(x))
+
+    def _is_in_valley(self, row: Figures, x: Array) -> bool:
+        """It searches again only once the run has gone half of the way that was found."""
+        if self._lower is None or row["objective"] < (self._lower + self._refused_at) / 2:
+            self._lower, self._refused_at = self._yardstick.further_down(x), row["objective"]
+        return self._lower is not None
+
+    def reached(self) -> str:
+        if self._relative:
+            return "Stationarity and disagreement became negligible in the problem's own units."
+        return super().reached()
+
+    def missed(self, row: Figures, x: Array) -> str:
+        if self._lower is not None:
+            return (
+                f"{_figures(row)}, but the objective of {row['objective']:.6g} can fall to "
+                f"{self._lower:.6g} along a very flat valley. Bring the variables to like units, "
+                "as by standardizing the features."
+            )
+        if self._relative or error_of(row) <= self._tolerance:
+            times = self.excess(row, x)
+            return f"{_figures(row)}: {times:.3g} times too much, in the problem's own units."
+        return super().missed(row, x)
+
+    def floor(self, row: Figures, x: Array, earlier: Array) -> tuple[Status, str] | None:
+        if not self._is_at_floor(row, x, earlier):
+            return None
+        stick = self._yardstick
+        stride, text = stick.stride(x), "The run is at the floor of rounding"
+        if stride > 1e-5 * stick.first_stride or row["disagreement"] > _NEAR * stick.length(x):
+            return "stalled", (
+                f"{text}, which is too coarse for this problem. {_figures(row)}. Move the origin "
+                "near the solution, and compute in double precision."
+            )
+        if self._is_in_valley(row, x):
+            return "stalled", f"{text}, and can get no closer. {self.missed(row, x)}"
+        return "converged", f"{text}, and as close as it can get. {_figures(row)}."
+
+
+def _share(part: float, whole: float) -> float:
+    return part / whole if whole else part and math.inf
+
+
+def _figures(row: Figures) -> str:
+    apart = f" and disagreement {row['disagreement']:.3g}" if row["disagreement"] else ""
+    return f"Stationarity is {row['stationarity']:.3g}{apart}"
