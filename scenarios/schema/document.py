@@ -17,7 +17,7 @@ FORMAT = 1
 
 
 class Stop(Table):
-    tolerance: Amount = DEFAULT_TOLERANCE
+    tolerance: Amount = Field(default_factory=lambda: DEFAULT_TOLERANCE)
     max_time: Limit = 600.0
     hold: Count = 1
 
