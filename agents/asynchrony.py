@@ -14,6 +14,7 @@ class Pace:
     skipped: the most iterations in a row without an update.
     frequency: its updates, as a share of the iterations of the agent that made the most.
     longest_iteration: in seconds.
+    rests: the most slots in a row in which it chose not to update its copies.
     """
 
     updates: int
@@ -22,6 +23,7 @@ class Pace:
     skipped: int
     frequency: float
     longest_iteration: float
+    rests: int
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -34,6 +36,9 @@ class Asynchrony:
     gap, gap_seconds: the longest from one update of an agent to its next.
     unheard: the links on which messages were sent but none was read.
     lost: the number of messages lost.
+    overtaken: the most answers of others that a coordinator read between two of one agent's.
+    unanswered: the iterations that ended before a coordinator's replies had all been read.
+    old_votes, old_blocks: in slots, those that were used after their sender had replaced them.
     """
 
     agents: Mapping[Hashable, Pace]
@@ -45,6 +50,10 @@ class Asynchrony:
     gap_seconds: float
     unheard: int
     lost: int
+    overtaken: int
+    unanswered: int
+    old_votes: int
+    old_blocks: int
     time: float
 
     @property

@@ -14,6 +14,7 @@ import numpy as np
 
 from ..network.loop import OWNER
 from .asynchrony import Asynchrony, Pace
+from .slot_meter import SlotMeter
 from .tallies import Floats, Gaps, Histogram, Ints, Past, Summary
 
 if TYPE_CHECKING:
@@ -40,6 +41,21 @@ def counted(steps: Iterable[int]) -> Iterator[int]:
         meter.iterated(index)
 
 
+def in_slots(steps: Iterable[int]) -> Iterable[int]:
+    """`steps`, made known as the slots that a `SlotMeter` follows. Call it before sending."""
+    meter = getattr(OWNER.get(None), "meter", None)
+    if isinstance(meter, PeerMeter) and meter.slots is None:
+        meter.slots = SlotMeter(meter._world.post.mailboxes)
+    return steps
+
+
+def rest() -> None:
+    """Make known that the calling agent keeps its copies as they are in this slot."""
+    meter: Meter | None = getattr(machine := OWNER.get(None), "meter", None)
+    if meter and meter.slots:
+        meter.slots.rest(machine.index)  # type: ignore[union-attr]
+
+
 class Meter:
     """Updates and iterations. A subclass stamps the messages, and so adds staleness."""
 
@@ -58,6 +74,8 @@ class Meter:
         self._gaps, self._tick_gaps = Gaps(self._size, 3), Gaps(self._size, 1)
         self._staleness, self._global, self._seconds = Histogram(), Summary(), Summary()
         self._ages, self._hop = np.zeros(self._size, np.int64), 0
+        self._overtaken, self._unanswered = 0, 0
+        self.slots: SlotMeter | None = None
         self._links: list[tuple[Hashable, int]] = []
         self._workers = dict(world.machines)
         for machine in world.machines.values():
@@ -78,6 +96,8 @@ class Meter:
 
     def iterated(self, index: int) -> None:
         self._iterations[index] += 1
+        if self.slots:
+            self.slots.iterated(index)
         self._ticks += index, self._world.updates, self._loop.now
         if len(self._ticks) > self._batch:
             self._flush()
@@ -119,6 +139,7 @@ class Meter:
                 skipped=max(0, int(gaps[2]) - 1),
                 frequency=min(1.0, count / most),
                 longest_iteration=float(self._tick_gaps.longest[i, 0]),
+                rests=self.slots.rests[i] if self.slots else 0,
             )
         boxes = list(self._world.post.mailboxes.values())
         return Asynchrony(
@@ -131,6 +152,10 @@ class Meter:
             gap_seconds=float(longest[1]),
             unheard=sum(sender not in boxes[end]._seqs for sender, end in self._links),
             lost=lost,
+            overtaken=self._overtaken,
+            unanswered=self._unanswered,
+            old_votes=self.slots.old_votes if self.slots else 0,
+            old_blocks=self.slots.old_blocks if self.slots else 0,
             time=time,
         )
 
@@ -150,11 +175,14 @@ class PeerMeter(Meter):
         self._past_updates, self._past_ticks = Past(self._size), Past(self._size)
 
     def stamp(self, index: int) -> Any:
-        return self._versions[index]
+        version = self._versions[index]
+        return self.slots.stamp(index, version) if self.slots else version
 
     def opened(self, sender: Hashable, start: int, end: int) -> None:
         super().opened(sender, start, end)
         self._held[end][sender] = self._first[start]
+        if self.slots:
+            self.slots.opened(start, end)
 
     def published(self, index: int) -> None:
         # Every update comes this way, so `Meter.published` is written out.
@@ -164,6 +192,8 @@ class PeerMeter(Meter):
         new[1] += 1
         new[2] = old[3] = number
         old[4] = now
+        if self.slots:
+            self.slots.published(index)
         samples += self._held[index].values()
         self._updates += index, number, now, self._iterations[index], len(samples)
         if not self.stepping[index]:

@@ -1,26 +1,16 @@
 """Staleness in a run with a coordinator, where it builds up on the way there and back."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..network.network import COORDINATOR
 from .meter import FRESH, Meter, table, whole
-from .tallies import Floats, Gaps
+from .tallies import Floats, Gaps, Watched
 
 if TYPE_CHECKING:
     from .world import World
-
-
-class _Watched(dict[Hashable, Any]):
-    """The stamps in the coordinator's mailbox, each reported as it is read."""
-
-    def __init__(self, report: Callable[[Hashable, Any], None]) -> None:
-        self._report = report
-
-    def __setitem__(self, sender: Hashable, stamp: Any) -> None:
-        self._report(sender, stamp)
 
 
 class StarMeter(Meter):
@@ -33,10 +23,11 @@ class StarMeter(Meter):
     def __init__(self, world: "World") -> None:
         super().__init__(world)
         self._center = self._workers.pop(COORDINATOR)
-        world.post.mailboxes[COORDINATOR]._held = _Watched(self._read)
+        world.post.mailboxes[COORDINATOR]._held = Watched(self._read)
         self._answers: dict[Hashable, Any] = {}
         self._last_update = [0] * self._size
-        self._answer_gaps = Gaps(self._size, 3)
+        self._answer_gaps, self._turns = Gaps(self._size, 3), Gaps(self._size, 1)
+        self._boxes = list(world.post.mailboxes.items())
 
     def stamp(self, index: int) -> Any:
         center = self._center
@@ -48,6 +39,13 @@ class StarMeter(Meter):
     def published(self, index: int) -> None:
         self._last_update[index] = self._world.updates
         super().published(index)
+
+    def iterated(self, index: int) -> None:
+        label, box = self._boxes[index]
+        asked = self._world.post._routes.get((label, COORDINATOR))
+        if asked and (box._mail or box._seqs.get(COORDINATOR, -1) + 1 < asked.seq):
+            self._unanswered += 1
+        super().iterated(index)
 
     def _counter(self) -> int:
         """Which entry of the coordinator's stamp says how far it has moved on."""
@@ -69,6 +67,8 @@ class StarMeter(Meter):
         answers = table(self._samples, 7)
         who, (moved, others, seconds) = whole(answers[:, 0]), answers[:, 4:].T
         self._answer_gaps.add(who, answers[:, 1:4] + np.array([1, 0, 1]))
+        self._turns.add(who, self._turns.count.sum() + np.arange(1.0, len(who) + 1)[:, None])
+        self._overtaken = max(0, int(self._turns.longest.max()) - 1)
         np.maximum.at(self._ages, who, whole(moved))
         in_rounds = np.array([held.get(COORDINATOR) is FRESH for held in self._held])
         fresh = int(in_rounds[whole(updates[:, 0])].sum())

@@ -1,5 +1,8 @@
 """Running statistics of a run in bounded memory, taken in batches."""
 
+from collections.abc import Callable, Hashable
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -14,6 +17,16 @@ _SPAN = 2**40
 
 def _grain(values: Ints) -> Ints:
     return np.asarray(np.int64(1) << np.maximum(np.frexp(values)[1] - _DIGITS, 0))
+
+
+class Watched(dict[Hashable, Any]):
+    """The stamps in a mailbox, each reported as it is read."""
+
+    def __init__(self, report: Callable[[Hashable, Any], None]) -> None:
+        self._report = report
+
+    def __setitem__(self, sender: Hashable, stamp: Any) -> None:
+        self._report(sender, stamp)
 
 
 class Summary:

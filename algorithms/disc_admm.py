@@ -9,6 +9,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from ..agents import Agent
+from ..agents.meter import rest
 from ..network import checks
 from ..problems import Partitioned, PartitionedLocal, Surrogate
 from ..problems.checks import Array
@@ -64,6 +65,7 @@ class DiscAdmm(InexactAdmm, Unsynchronized):
         models = self._models(agent, node)
         while True:
             if self.x_frequency < 1 and agent.rng.random() >= self.x_frequency:
+                rest()
                 yield _cost(node.local, 0.0)  # steps 15 to 18
                 continue
             model, work = next(models)  # step 10

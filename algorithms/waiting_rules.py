@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Literal, Self
 
 from ..agents import Agent
+from ..agents.meter import in_slots
 from ..network import checks
 from ..problems import Partitioned, PartitionedLocal
 from ..problems.checks import Array, choice
@@ -91,7 +92,7 @@ class Unsynchronized(NeighborAdmm):
         assert self.timeout is not None
         neighbors = node.local.neighbors
         mail, number = _Mail(agent, node), -math.inf
-        for _ in self.steps():
+        for _ in in_slots(self.steps()):
             number = max(number + 1, math.ceil(agent.clock.now() / self.slot))
             begins = number * self.slot
             await mail.read_at(begins)
