@@ -34,7 +34,7 @@ from .solver import COORDINATOR, Solver
 from .sparsa import Sparsa
 from .step_rules import DiminishingStep, FixedStep, GuardedStep, RatioStep, StepRule
 from .sync_admm import SyncAdmm
-from .theorems.bound import Bound
+from .theorems.bound import Bound, Hypothesis
 
 _BUNDLED: list[type[Solver]] = [
     SyncAdmm,
@@ -96,6 +96,7 @@ __all__ = [
     "GradientTracking",
     "GuardedStep",
     "Hyperbolic",
+    "Hypothesis",
     "MiniBatch",
     "MixingSolver",
     "ModifiedAdmm",

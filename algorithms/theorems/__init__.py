@@ -1,1 +1,1 @@
-"""What each paper's theorem asks of a step or penalty, given the asynchrony that a run met."""
+"""What each paper's theorem assumes, checked against a run's problem, solver and asynchrony."""

@@ -20,9 +20,9 @@ from straggler.algorithms import (
     SyncAdmm,
 )
 from straggler.algorithms.theorems.bound import Bound
-from straggler.algorithms.theorems.lipschitz import not_global
+from straggler.algorithms.theorems.objective import Objective, lipschitz
 from straggler.network import Network
-from straggler.problems import Lasso, Localization
+from straggler.problems import Lasso
 from straggler.problems.callables import Function, as_smooth
 from straggler.problems.smooth import Sum
 from straggler.problems.stress import NodeStress
@@ -39,8 +39,9 @@ def theorem(problem, solver, network=None, max_time=0.5, **options):
     return result.audit["theorem"]
 
 
-def kumar_holds(update, rho, age, frequency, lipschitz=5, size=3):
-    L, T = lipschitz, age
+def kumar_holds(update, rho, age, frequency, size=3):
+    # The terms are not declared convex, so the constant of (26c) is twice theirs.
+    L, T = 5 if update == "proximal" else 10, age
     if update == "proximal":  # (19)
         loss = (7 * L / (2 * rho**2) + 1 / rho) * size * L**2 * (T + 1) ** 2 + size * L * T**2 / 2
         return rho * frequency / 2 > loss and rho > 7 * L
@@ -79,7 +80,7 @@ def test_slots_that_are_slept_through_count():
     [
         (RING, SyncAdmm(rho=36), 7 * 5, "inside"),
         (RING, DiscAdmm(wait_for="all", rho=91, eta=2), 18 * 5, "inside"),
-        (RING, DiscAdmm(wait_for="all", max_age=39, rho=91), 4 * 5 * 40 / (2 * 3), "outside"),
+        (RING, DiscAdmm(wait_for="all", max_age=39, rho=91), 4 * 5 * 40 / (2 * 3), "not covered"),
         (DIAGONAL, DiscAdmmFusion(), 18 * 16, "outside"),
         (DIAGONAL, DiscAdmmFusion(rho=300, eta=2), 18 * 16, "inside"),
         (DIAGONAL, Dpg(rounds="linear"), 1 / (4 * 16), "inside"),
@@ -128,10 +129,14 @@ def test_dasyflexas_delay_covers_the_view_behind_a_gradient():
         (RING, AsyncAdmm(rho=1e4), {}, 'wait_for = "all"'),
         (RING, AsyncAdmm(rho=1e6, wait_for="all"), {"network": Network(loss=0.05)}, "lost z"),
         (RING, SyncAdmm(rho=36), {"devices": Devices(agents={0: {"crash": 0.2}})}, "crashed"),
-        (Localization.generate(7, radius=0.6), SyncAdmm(), {}, "depends on ε"),
         (DIAGONAL, DiscAdmmFusion(rho=300), {}, "Bregman"),
-        (DIAGONAL, Dpg(), {}, 'rounds = "linear"'),
-        (DIAGONAL, ModifiedAdmm(beta=33, rounds=3), {}, 'rounds = "log"'),
+        (DIAGONAL, Dpg(), {"network": Network(nx.cycle_graph(4))}, 'rounds = "linear"'),
+        (
+            DIAGONAL,
+            ModifiedAdmm(beta=33, rounds=3),
+            {"network": Network(nx.cycle_graph(4))},
+            'rounds = "log"',
+        ),
         (DIAGONAL, Flexa(), {}, "adapts"),
         (DIAGONAL, Flexa(step="ratio", adaptive=False), {}, "sum of squares"),
         (DIAGONAL, AsyFlexa(), {}, "set tau"),
@@ -145,18 +150,17 @@ def test_a_run_beyond_the_theorem_is_told_why(problem, solver, options, why):
 
 
 def test_an_estimated_constant_is_found_inside_a_sum():
-    def wrapped(curvature):
+    def status(curvature):
         function = Function(value=lambda x: x @ x, gradient=lambda x: 2 * x, curvature=curvature)
-        return Sum([as_smooth("f", function, np.ones(2))])
+        return Objective([Sum([as_smooth("f", function, np.ones(2))])], []).smooth("A1").status
 
-    assert not_global([wrapped(2.0)]) == []
-    assert "estimated" in not_global([wrapped(None)])[0]
+    assert (status(2.0), status(None)) == ("assumed", "unknown")
 
 
-def test_the_stress_bends_as_much_more_as_is_said():
+def test_the_stress_bends_as_much_as_is_said():
     f = NodeStress(np.array([1.0]), np.array([1.0]), 1, 1e-4)
     bend = np.linalg.norm(f.gradient(np.array([1e-7, -1e-7]))) / (math.sqrt(2) * 1e-7)
-    assert f"up to {bend / f.lipschitz:.3g} times" in not_global([f])[0]
+    assert lipschitz(f) == pytest.approx(bend)
 
 
 def test_a_subclass_has_no_theorem_until_it_states_one():
