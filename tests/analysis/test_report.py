@@ -234,6 +234,8 @@ def test_users_text_stays_text_on_the_page_and_out_of_file_names(runs):
         said = dict.fromkeys(["label", "solver", "message"], text)
         tables = {name: {text: text} for name in ("settings", "parameters")}
         theorem = {**dict.fromkeys(AUDIT["theorem"], text), "bound": 1}
+        hypothesis = {**dict.fromkeys(["label", "statement", "note"], text), "status": "not met"}
+        theorem |= {"hypotheses": [hypothesis], "conclusion": text, "caveats": [text]}
         result = dataclasses.replace(
             failure(runs[0]), metrics={text: 1.0}, audit={"theorem": theorem}, **said, **tables
         )
@@ -244,6 +246,19 @@ def test_users_text_stays_text_on_the_page_and_out_of_file_names(runs):
     assert tags[0] == tags[1]
     assert page.text == plain.text.replace("PLAIN", AWKWARD)
     assert list(files) == list(plain_files)
+
+
+def test_the_hypotheses_are_listed_by_run_and_summed_up_by_group(runs):
+    def saying(seed, label, status):
+        hypothesis = {"label": label, "statement": "It holds.", "status": status, "note": "Why."}
+        theorem = {**AUDIT["theorem"], "hypotheses": [hypothesis], "caveats": ["In the limit."]}
+        return dataclasses.replace(runs[0], seed=seed, audit={**AUDIT, "theorem": theorem})
+
+    earlier = dataclasses.replace(runs[0], seed=3, audit=AUDIT)
+    page = sketch([earlier, saying(1, "A5b", "not met"), saying(2, "A2", "assumed")])[1]
+    text = " ".join(page.text.split())
+    assert "Not met: A5b. Assumed: A2. In the limit." in text
+    assert text.count("It holds. Why.") == 2
 
 
 def test_runs_that_went_wrong_can_be_drawn(runs):
