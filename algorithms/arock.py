@@ -37,4 +37,5 @@ class ARock(ForwardBackward):
         assert solver.batch is not None
         share = min(1.0, solver.batch * len(form.locals) / len(shared.blocks))
         gamma = self.gamma or 1 / max(1.0, share * solver.lag(shared, conditions))
-        return replace(solver, gamma=gamma, lipschitz=self.lipschitz or shared.f.lipschitz or 1.0)
+        lipschitz = self.lipschitz or shared.f.lipschitz or shared.scale.objective
+        return replace(solver, gamma=gamma, lipschitz=lipschitz)

@@ -13,7 +13,7 @@ from ..problems.block import Block, BlockShared
 from ..problems.checks import Array
 from .async_blocks import AsyncBlocks
 from .conditions import Conditions
-from .tau import SharedDamping, coupling
+from .tau import SharedDamping, Watch, coupling
 from .theorems import cannelli
 from .views import View
 
@@ -97,7 +97,8 @@ class AsyFlexa(AsyncBlocks):
         assert self.damping is not None
         assert self.window is not None
         copy, h, start = view.copy, local.h_on(local.blocks), local.start.ravel()
-        damping = SharedDamping(self.damping, (local.f.value(local.start), h.value(start)))
+        watch = Watch((local.f.value(local.start), h.value(start)), local.scale)
+        damping = SharedDamping(self.damping, watch)
         owed = local.value_work(copy)  # for the value at the start
         while True:
             promised = 0.0

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..agents import Agent
 from ..network import checks
-from ..problems.best_response import stationarity, toward
+from ..problems.best_response import toward
 from ..problems.block import Block, BlockShared, WorkingCopy
 from ..problems.checks import Array
 from ..problems.columns import LinearCopy
@@ -171,7 +171,7 @@ class AsyncBlocks(Solver):
                 x, gradient = copy.x[cells], copy.gradient(cells)
                 best, effort = self.respond(local, view, blocks, gradient)  # (3.3)
                 if rule.uses_stationarity:
-                    error = max(error, stationarity(local.h_on(blocks), x, gradient))
+                    error = max(error, local.scale.stationarity(local.h_on(blocks), x, gradient))
                 work += effort + local.gradient_work(copy, cells)
                 work += _move(local, copy, blocks, toward(local.h_on(blocks), x, best, gamma))
             await agent.compute(work)

@@ -64,7 +64,7 @@ class AsySpcd(ForwardBackward):
         shared, solver = form.shared, super().prepare(form, conditions)
         assert solver.batch is not None
         curvature = shared.working_copy().curvature(np.arange(shared.start.size))
-        lipschitz = self.lipschitz or float(curvature.max()) or 1.0
+        lipschitz = self.lipschitz or float(curvature.max()) or shared.scale.objective
         moving = len(form.locals) * (solver.batch if self.together else 1)
         unseen = min(moving, len(shared.blocks)) * solver.lag(shared, conditions)
         gamma = self.gamma or 1 / max(1.0, coupling(shared) * unseen / len(shared.blocks))

@@ -47,7 +47,7 @@ class Fista(LockStepBlocks):
                 "use sparsa or flexa"
             )
         curvature = shared.working_copy().curvature(np.arange(shared.start.size))
-        first = self.lipschitz or float(curvature.max()) or 1.0
+        first = self.lipschitz or float(curvature.max()) or shared.scale.objective
         return LockStepBlocks.prepare(replace(self, lipschitz=first), form, conditions)
 
     async def run(self, agent: Agent, local: BlockShared) -> None:
@@ -58,7 +58,7 @@ class Fista(LockStepBlocks):
         for _ in self.steps():
             await team.move(y)
             at_y, _h = await team.objective()
-            watch = watch or Watch((at_y, 0.0))
+            watch = watch or Watch((at_y, 0.0), local.scale)
             gradient, _none = await team.gather(await team.gradient())
             while True:
                 new = team.whole_h.prox(y - gradient / bend, 1 / bend)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..agents import Agent
 from ..network import checks
-from ..problems.best_response import best_responses, check_choices, check_fit, stationarity
+from ..problems.best_response import best_responses, check_choices, check_fit
 from ..problems.block import Block, BlockShared
 from .conditions import Conditions
 from .step_rules import STEP_RULES, GuardedStep, StepRule, step_rule
@@ -61,14 +61,14 @@ class Flexa(LockStepBlocks):
         shared = form.shared
         check_fit(self.surrogate, shared)
         curvature = shared.working_copy().curvature(np.arange(shared.start.size))
-        tau = self.tau or float(curvature.mean()) / 2 or 1.0
+        tau = self.tau or float(curvature.mean()) / 2 or shared.scale.objective
         return LockStepBlocks.prepare(replace(self, tau=tau), form, conditions)
 
     async def run(self, agent: Agent, local: BlockShared) -> None:
         assert self.tau is not None
         team, rule = Team(agent, local, self), step_rule(self.step)
         gamma, tau = rule.first, LockStepTau(self.tau, self.halvings)
-        watch = Watch(await team.objective()) if self.adaptive else None
+        watch = Watch(await team.objective(), local.scale) if self.adaptive else None
         for k in self.steps():
             x, gradient = team.copy.x.copy(), await team.gradient()
             own, work = best_responses(
@@ -76,7 +76,8 @@ class Flexa(LockStepBlocks):
             )
             if work:
                 await agent.compute(work)
-            best, errors = await team.gather(own, stationarity(team.h, x[team.cells], gradient))
+            error = local.scale.stationarity(team.h, x[team.cells], gradient)
+            best, errors = await team.gather(own, error)
             error = float(errors.max())
 
             distance = np.sqrt(np.add.reduceat(np.abs(best - x) ** 2, local.edges[:-1]))

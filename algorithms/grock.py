@@ -56,12 +56,14 @@ class GRock(LockStepBlocks):
         assert self.parallel is not None
         team, parallel = Team(agent, local, self), self.parallel
         sizes = np.diff(local.edges)[team.blocks]
-        watch = Watch(await team.objective()) if self.adaptive else None
+        watch = Watch(await team.objective(), local.scale) if self.adaptive else None
         for _ in self.steps():
             x, gradient = team.copy.x.copy(), await team.gradient()
             own, _work = best_responses("diagonal", local, team.copy, team.blocks, gradient, 0.0)
             bend = team.copy.curvature(team.cells)
-            gains = np.where(bend > 0, bend, 1.0) * np.abs(own - x[team.cells]) ** 2
+            gains = (
+                np.where(bend > 0, bend, local.scale.objective) * np.abs(own - x[team.cells]) ** 2
+            )
             merits = np.add.reduceat(gains, sizes.cumsum() - sizes)
             best, named = await team.gather(own, merits.max(), team.blocks[merits.argmax()])
 

@@ -51,13 +51,13 @@ class Sparsa(LockStepBlocks):
 
     def prepare(self, form: Block, conditions: Conditions) -> Self:
         curvature = form.shared.working_copy().curvature(np.arange(form.shared.start.size))
-        first = self.alpha or _clipped(float(curvature.max()) or 1.0)
+        first = self.alpha or _clipped(float(curvature.max()) or form.shared.scale.objective)
         return LockStepBlocks.prepare(replace(self, alpha=first), form, conditions)
 
     async def run(self, agent: Agent, local: BlockShared) -> None:
         assert self.alpha is not None
         team, alpha = Team(agent, local, self), self.alpha
-        watch = Watch(await team.objective())
+        watch = Watch(await team.objective(), local.scale)
         recent = deque([watch.first], maxlen=self.memory + 1)
         s = old = np.zeros_like(team.copy.x)
         length = 0.0  # ‖s‖²

@@ -25,7 +25,8 @@ class StepRule(ABC):
     def after(self, step: float, k: int, stationarity: float) -> float:
         """The step that follows `step`, once k ≥ 1 updates are made.
 
-        `stationarity` is ‖x − prox(x − ∇F(x))‖∞ over the blocks that the agent knows of.
+        `stationarity` is ‖x − prox(x − ∇F(x))‖∞ over the blocks that the agent knows of. In the
+        block form, a problem of unusual sizes is first put in other units, by its `Scale`.
         """
 
 

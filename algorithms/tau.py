@@ -6,14 +6,17 @@ the objective's changes drown in rounding, and that rule would double τ for eve
 leaves τ alone. If τ is too small the error grows until it shows, and then τ doubles.
 """
 
+import math
 from typing import Literal
 
 import numpy as np
 
 from ..problems.block import BlockShared
+from ..problems.block_scale import Scale, nudge
 from ..problems.checks import Array
 
-_ROUNDING = 1e-13
+#: The shares of the objective, and of x, that rounding may change.
+_ROUNDING, _ROUNDING_OF_X = 1e-13, 1e-15
 #: A fall must be this share of what the moves promised, or the iterates may be going in circles.
 _SUFFICIENT = 1e-4
 _STREAK = 10
@@ -21,6 +24,8 @@ _FIRST_STREAK = 3
 _NEAR = 1e-2
 _LOWEST = 2.0**-10
 _POWER_STEPS = 12
+#: The share of a typical move over which the coupling is measured.
+_REACH = 1e-3
 
 Verdict = Literal["fell", "rose", "unclear"]
 
@@ -28,13 +33,15 @@ Verdict = Literal["fell", "rose", "unclear"]
 class Watch:
     """Compares the objective, given as (F, h), with the `last` one."""
 
-    def __init__(self, start: tuple[float, float]) -> None:
+    def __init__(self, start: tuple[float, float], scale: Scale) -> None:
         self.first = self.last = sum(start)
-        self._scale = _size(start)
+        self._size, self._offset = _size(start), scale.offset
 
     def verdict(self, now: tuple[float, float], promised: float) -> Verdict:
         """`promised` is Σ curvature · move², about the fall that the moves should bring."""
-        noise = _ROUNDING * max(self._scale, _size(now))
+        size = _size(now)
+        far_out = _ROUNDING_OF_X * self._offset * math.sqrt(size)
+        noise = max(_ROUNDING * max(self._size, size), far_out)
         change = sum(now) - self.last
         if not change <= noise - _SUFFICIENT * promised:
             return "rose"
@@ -75,10 +82,10 @@ class SharedDamping:
     first value is a cautious guess, so until the first doubling three falls are enough to halve it.
     """
 
-    def __init__(self, damping: float, start: tuple[float, float]) -> None:
+    def __init__(self, damping: float, watch: Watch) -> None:
         self.setting: Setting = 0, damping
         self._first = damping
-        self._watch, self._streak, self._settling = Watch(start), 0, False
+        self._watch, self._streak, self._settling = watch, 0, False
 
     def hear(self, setting: Setting) -> None:
         if setting > self.setting:
@@ -106,15 +113,15 @@ def coupling(shared: BlockShared) -> float:
     start, cells = shared.start, np.arange(shared.start.size)
     curvature = shared.working_copy().curvature(cells).reshape(start.shape)
     scale = np.where(curvature > 0, curvature, np.inf) ** -0.5
-    here, reach = shared.f.gradient(start), 1e-6 * max(1.0, float(np.abs(start).max()))
+    here, reach = shared.f.gradient(start), nudge(start, _REACH * shared.scale.length)
     v: Array = np.random.default_rng(0).standard_normal(start.shape)
     size = float(np.linalg.norm(v))
     for _ in range(_POWER_STEPS):
         direction = scale * v / size
         if not (longest := float(np.abs(direction).max())) > 0:
             return 1.0
-        nudge = reach / longest
-        v = scale * (shared.f.gradient(start + nudge * direction) - here) / nudge
+        step = reach / longest
+        v = scale * (shared.f.gradient(start + step * direction) - here) / step
         if not 0 < (size := float(np.linalg.norm(v))) < np.inf:
             return 1.0
     return max(1.0, size)

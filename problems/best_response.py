@@ -14,6 +14,7 @@ As in `surrogates`, a model keeps a convex function and is tilted to have the ri
 import numpy as np
 
 from .block import BlockShared, WorkingCopy
+from .block_scale import nudge
 from .checks import Array
 from .regularizers import Regularizer
 from .smooth import Quadratic, Smooth, Sum, Surrogate
@@ -32,6 +33,7 @@ APPROXIMATIONS = ("difference-of-convex", "descent-lemma")
 
 #: The inner solver starts at x and cuts its error by this factor, so fixed points are exact.
 _ACCURACY = 1e-8
+#: Gradients are differenced over this share of a typical move.
 _NUDGE = 1e-6
 
 
@@ -49,11 +51,6 @@ def check_fit(family: str, shared: BlockShared) -> None:
     if family == "block-convex" and not shared.block_convex:
         for block in map(slice, shared.edges, shared.edges[1:]):
             _kept(family, shared.f, shared.start, block)
-
-
-def stationarity(h: Regularizer, x: Array, gradient: Array) -> float:
-    """‖x − prox(x − gradient)‖∞ on some blocks, which is ‖Z‖∞ of (2.75)."""
-    return float(np.abs(x - h.convexified(x).prox(x - gradient, np.ones(len(x)))).max())
 
 
 def best_response(
@@ -82,7 +79,7 @@ def best_response(
         t = 1 / (tau + _Held(f, view, block).lipschitz)
         return h.prox(x - t * gradient, t), 0.0
     if family == "second-order":
-        hessian, work = _differenced(_Held(f, view, block), x)
+        hessian, work = _differenced(_Held(f, view, block), x, 1.0)
         return _newton(hessian, h, x, gradient, tau), work
     kept = [(1.0, f)] if block_convex else _kept(family, f, view, block)
     if not kept:
@@ -110,10 +107,10 @@ def best_responses(
     The linear and diagonal families take all the blocks in one pass.
     """
     cells = shared.cells(blocks)
-    x = copy.x[cells]
+    x, flat = copy.x[cells], shared.scale.objective  # where F is flat, any usual step will do
     if family in ("linear", "diagonal"):
         bend = tau if family == "linear" else tau + copy.curvature(cells)
-        t = 1 / np.where(bend > 0, bend, 1.0)  # where F is flat, any step will do
+        t = 1 / np.where(bend > 0, bend, flat)
         h = shared.h_on(blocks).convexified(x, approximation)
         return h.prox(x - t * gradient, t), 0.0
     responses, total, first = np.empty_like(x), 0.0, 0
@@ -123,7 +120,7 @@ def best_responses(
         run = slice(first, first + len(own))
         h = shared.h_on(one).convexified(x[run], approximation)
         # The model must be strongly convex even if τ is 0.
-        weight = max(float(taus[first]), 1e-12 * float(copy.curvature(own).max())) or 1.0
+        weight = max(float(taus[first]), 1e-12 * float(copy.curvature(own).max())) or flat
         responses[run], work = _one(family, shared, copy, own, h, gradient[run], weight)
         total, first = total + work, run.stop
     return responses, total
@@ -148,7 +145,7 @@ def _one(
     elif (hessian := copy.hessian(cells)) is not None:
         return _newton(hessian, h, x, gradient, tau), len(cells) * probe.work
     else:
-        hessian, work = _differenced(probe, x)
+        hessian, work = _differenced(probe, x, shared.scale.length)
         response = _newton(hessian, h, x, gradient, tau)
     return response, work + probe.moving + copy.move(cells, x)
 
@@ -184,10 +181,10 @@ def _minimized(
     return response, work + part.work
 
 
-def _differenced(part: Smooth, x: Array) -> tuple[Array, float]:
+def _differenced(part: Smooth, x: Array, length: float) -> tuple[Array, float]:
     """A Hessian from differences of gradients, and their work. A complex f must be Hermitian."""
-    nudge, here = _NUDGE * max(1.0, float(np.abs(x).max())), part.gradient(x)
-    columns = [(part.gradient(x + nudge * unit) - here) / nudge for unit in np.eye(len(x))]
+    reach, here = nudge(x, _NUDGE * length), part.gradient(x)
+    columns = [(part.gradient(x + reach * unit) - here) / reach for unit in np.eye(len(x))]
     return np.array(columns).T, (len(x) + 1) * part.work
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .block_scale import Scale
 from .checks import Array, finite
 from .data import shards
 from .forms import Form
@@ -106,6 +107,11 @@ class BlockShared:
         for rank, own in enumerate(self.owners.values()):
             ranks[self.cells(own)] = rank
         return ranks
+
+    @cached_property
+    def scale(self) -> Scale:
+        copy, cells = self.working_copy(), np.arange(self.start.size)
+        return Scale.at(copy.x, copy.gradient(cells), copy.curvature(cells), self.h_on(self.blocks))
 
     def catch_up(self, copy: WorkingCopy, x: Array) -> float:
         """Move those blocks of a copy that differ from a flat x, and return the work."""
