@@ -244,7 +244,7 @@ def _bound(
     """`limit` is the largest fixed step. A diminishing one is sure to help only once below it."""
     shrinks, caveats = _shrinks(rules), rest.pop("caveats", [])
     if shrinks:
-        caveat = "The theorem is only asymptotic: it says nothing of a run of any given length."
+        caveat = "The theorem is only asymptotic: it promises no accuracy for a run of this length."
         last = _least_step(rules[0], min(pace.iterations for pace in seen.agents.values()))
         if last >= limit and not objective.local:
             caveat = (
