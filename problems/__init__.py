@@ -1,7 +1,7 @@
 """What is minimized: problem forms, proximal operators and applications."""
 
 from .block import Block, WorkingCopy
-from .callables import Function, check_gradient
+from .callables import Function
 from .classification import Classification
 from .consensus import Consensus, ConsensusLocal
 from .constraints import Constraint
@@ -9,6 +9,7 @@ from .custom import BlockProblem, ConsensusProblem, PartitionedProblem
 from .dictionary import Dictionary
 from .field import Field
 from .forms import Partitioned, PartitionedLocal
+from .gradient_check import check_gradient
 from .lasso import Lasso
 from .localization import Localization
 from .matrix_completion import MatrixCompletion

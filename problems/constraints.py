@@ -17,12 +17,10 @@ from .best_response import APPROXIMATIONS
 from .callables import as_smooth
 from .checks import Array, choice
 from .inner_sets import Bounds, InnerSet, leeway
+from .probing import grain
 from .regularizers import Regularizer, Step
 from .smooth import Linear, Smooth, Sum
 from .structured import DifferenceOfConvex
-
-#: A point this close to the boundary counts as feasible, relative to its size.
-_SLACK = 1e-11
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,10 +52,16 @@ class Constrained(Regularizer):
     def _bounds(self, at: Array, by_parts: bool) -> Bounds:
         """By the difference of convex parts, or else by the descent lemma."""
 
+    def _grains(self, x: Array, slopes: Array) -> Array | float:
+        """How coarsely the constraints' values are rounded, if more so than x."""
+        return 0.0
+
     def broken(self, x: Array) -> list[int]:
-        """The numbers of the constraints that x does not meet."""
+        """The numbers of the constraints that x does not meet, by far more than rounding."""
         values, slopes = self._linearized(x)
-        return [int(j) for j in np.flatnonzero(~(values <= leeway(slopes, x, _SLACK)))]
+        if not (met := values <= 100 * leeway(slopes, x)).all():
+            met |= values <= 30 * self._grains(x, slopes)
+        return [int(j) for j in np.flatnonzero(~met)]
 
     def convexified(self, at: Array, approximation: str = "difference-of-convex") -> Regularizer:
         choice("approximation", approximation, APPROXIMATIONS)
@@ -103,8 +107,12 @@ class SubjectTo(Constrained):
         values = np.array([c.value(x) for c in self.functions])
         return values, np.array([c.gradient(x) for c in self.functions], dtype=float)
 
+    def _grains(self, x: Array, slopes: Array) -> Array:
+        return np.array([grain(c.value, x, s) for c, s in zip(self.functions, slopes, strict=True)])
+
     def _bounds(self, at: Array, by_parts: bool) -> Bounds:
         bounds = Bounds(at, *self._linearized(at), np.zeros(len(self.functions)))
+        bounds.grains = self._grains(at, bounds.slopes)
         for j, c in enumerate(self.functions):
             kept = c.plus if isinstance(c, DifferenceOfConvex) else c if c.convex else None
             if kept is None or not by_parts:

@@ -11,14 +11,16 @@ from .inner import proximal_point
 from .regularizers import Regularizer, Step, Zero
 from .smooth import Smooth
 
-#: A constraint counts as met this close to its boundary, relative to the size of x.
-_ROUNDING = 1e-13
 _MOST_SWEEPS = 100
 
 
-def leeway(slopes: Array, x: Array, share: float) -> Array:
-    """How much each constraint changes when x moves by this share of its size."""
-    return np.asarray(np.abs(slopes) @ (share * (1 + np.abs(x))))
+def leeway(slopes: Array, x: Array) -> Array:
+    """How much each constraint changes when x moves by a rounding error.
+
+    That is 1e-13 of its size, and less far from the origin, where its size may be all offset.
+    """
+    size = np.abs(x)
+    return np.asarray(np.abs(slopes) @ np.maximum(1e-13 * np.minimum(1 + size, 1e3), 2e-15 * size))
 
 
 @dataclass(eq=False)
@@ -30,6 +32,7 @@ class Bounds:
     which is a halfspace or a ball unless a convex function is `kept`.
 
     doubted: the true constraints of the rows whose bend may be too small.
+    grains: how coarsely each constraint's value is rounded.
     """
 
     at: Array
@@ -38,6 +41,7 @@ class Bounds:
     bends: Array
     kept: dict[int, Smooth] = field(default_factory=dict)
     doubted: dict[int, Smooth] = field(default_factory=dict)
+    grains: Array | float = 0.0
 
     def __call__(self, u: Array) -> Array:
         d = u - self.at
@@ -63,7 +67,7 @@ class InnerSet(Regularizer):
 
     def __init__(self, h: Regularizer, bounds: Bounds) -> None:
         self._h, self._bounds = h, bounds
-        self._slack = leeway(bounds.gradients(), bounds.at, _ROUNDING)
+        self._slack = np.maximum(leeway(bounds.gradients(), bounds.at), 2 * bounds.grains)
 
     def value(self, x: Array) -> float:
         return self._h.value(x) if (self._bounds(x) <= 100 * self._slack).all() else math.inf

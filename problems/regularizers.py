@@ -135,8 +135,11 @@ class Box(Regularizer):
         object.__setattr__(self, "high", high)
 
     def value(self, x: Array) -> float:
-        inside = np.abs(x - self.prox(x, 1.0)) <= _SLACK * (1 + np.abs(x))
-        return 0.0 if inside.all() else math.inf
+        # The size of x may be all offset, so the slack follows the width too.
+        size, width = np.abs(x), self.high - self.low
+        unit = np.minimum(1 + size, 10 * np.where((width > 0) & (width < math.inf), width, 1.0))
+        slack = np.maximum(_SLACK * unit, 1e-13 * size)
+        return 0.0 if (np.abs(x - self.prox(x, 1.0)) <= slack).all() else math.inf
 
     def prox(self, v: Array, t: Step) -> Array:
         return np.asarray(np.minimum(np.maximum(v, self.low), self.high))
