@@ -26,7 +26,7 @@ class WorkingCopy:
 
     def __init__(self, f: Smooth, start: Array) -> None:
         self.f, self.shape = f, start.shape
-        self.x = start.flatten()
+        self.x: Array = start.astype(np.result_type(start, float)).ravel()
 
     def move(self, cells: Array, values: Array) -> float:
         """Set some entries of x, and return the work that it took."""

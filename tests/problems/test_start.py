@@ -75,3 +75,12 @@ def test_a_block_solver_that_starts_at_the_solution_stays_there(kind):
     result = solve(problem, kind(iterations=2), tolerance=0)
     assert result.updates
     np.testing.assert_allclose(result.solution, x, atol=1e-12)
+
+
+@pytest.mark.parametrize("name", [name for name, form in FORMS if form == "block"])
+def test_a_start_of_whole_numbers_does_not_round_the_moves(name):
+    problem = copy.copy(specimens()[name])
+    problem.start = np.zeros(problem.start.shape, int)
+    held, cells = problem.divide("block").shared.working_copy(), np.arange(problem.start.size)
+    held.move(cells, np.full(len(cells), 0.5))
+    assert (held.x == 0.5).all()
