@@ -60,12 +60,12 @@ def audit(run: Run, seen: Asynchrony, theorem: Mapping[str, Any]) -> dict[str, A
     }
 
 
-def objections(run: Run, seen: Asynchrony) -> list[str]:
-    """What puts a run beyond every theorem."""
+def objections(run: Run, seen: Asynchrony, at_floor: bool) -> list[str]:
+    """What puts a run beyond every theorem. A stall at the floor of rounding does not."""
     reasons = []
     if any(agent.crashed for agent in run.timeline.agents.values()):
         reasons.append("An agent crashed, so nothing bounds the gap between updates.")
-    elif run.status in ("stalled", "failed"):
+    elif run.status in ("stalled", "failed") and not at_floor:
         reasons.append(f"The run {run.status}.")
     elif not all(pace.updates for pace in seen.agents.values()):
         reasons.append("An agent made no update, so the run shows no bound on the gap.")

@@ -207,7 +207,8 @@ class _Job:
         bound = self.setup.solver.theorem(self.setup.form, seen)
         unbounded = "The iterates blew up, so the problem breaks an assumption that is not checked."
         doubts = [unbounded] if status == "diverged" else []
-        return audit(run, seen, judged(bound, objections(run, seen), doubts))
+        unmet = objections(run, seen, self.monitor.at_floor)
+        return audit(run, seen, judged(bound, unmet, doubts))
 
 
 def describe(solver: Solver) -> dict[str, Any]:

@@ -144,6 +144,7 @@ SHARED = {"blocks": "shared", "batch": 2, "tau": 20, "step": 1e-5}
         (KEPT_OUT, DAsyFlexa(tau=20, step="diminishing"), None, ["γ"]),
         (ESTIMATED, Flexa(tau=5, step="diminishing", adaptive=False), None, []),
         (ESTIMATED, Flexa(tau=5, step=0.1, adaptive=False), None, ["A2"]),
+        (BlockProblem(bowl(), np.ones(2)), Flexa(tau=5, step=0.1, adaptive=False), None, []),
         (DIAGONAL, Flexa(step=RatioStep(power=0.6), adaptive=False), None, []),
         (DIAGONAL, Flexa(step=Halving(0.01), adaptive=False), None, ["D2"]),
         (ALONE, AsyFlexa(**ONE_BY_ONE), None, []),
@@ -380,6 +381,13 @@ def test_the_bound_leads_inside_in_any_units(number):
         assert theorem(problem, solver)["verdict"] == "inside"
         found.append(said["value"] / said["bound"])
     assert found == pytest.approx([found[1]] * 3)
+
+
+def test_a_stall_at_the_floor_of_rounding_is_still_inside():
+    far = Function(lambda x: (x - 1e9) @ (x - 1e9) + x.sum() / 3, lambda x: 2 * (x - 1e9) + 1 / 3)
+    problem = BlockProblem(replace(far, curvature=2, check=False), np.full(2, 1e9 + 1))
+    result = solve(problem, Flexa(tau=2, step=0.9, adaptive=False), tolerance=1e-12)
+    assert (result.status, result.audit["theorem"]["verdict"]) == ("stalled", "inside")
 
 
 def test_localization_is_covered_with_its_global_constant():
