@@ -17,6 +17,8 @@ from .streams import one_by_one, stream
 
 Array = NDArray[np.float64]
 
+_MOST_TERMS = 2**22  # of a discrete law whose chances must be added up
+
 
 class Distribution(ABC):
     """A law of durations. A subclass gives its quantile function and its `max`."""
@@ -180,6 +182,62 @@ class Scipy(Distribution):
 
     def quantile(self, p: Array) -> Array:
         return np.asarray(self.law.ppf(np.maximum(p, math.ulp(0))))
+
+    def _cut(self, p: Array) -> Array:
+        """Quantiles beyond `max` are never sought: in a heavy tail, scipy's search may not end."""
+        top = math.inf if self.max is None else self.max
+        if self._sums is not None:
+            return self._sums.quantile(p, top)
+        values = np.full(p.shape, float(top))
+        if (inside := ~(p > self._uncut)).any():
+            values[inside] = super()._cut(p[inside])
+        return values
+
+    @cached_property
+    def _uncut(self) -> float:
+        """The chance that a draw is not cut."""
+        if self.max is None or self.max >= self.law.support()[1] or not hasattr(self.law, "cdf"):
+            return 1.0
+        with np.errstate(all="ignore"):
+            return float(self.law.cdf(self.max))
+
+    @cached_property
+    def _sums(self) -> "_Sums | None":
+        from scipy.stats import rv_discrete
+
+        family = type(getattr(self.law, "dist", None))
+        by_terms = issubclass(family, rv_discrete) and all(
+            getattr(family, name) is getattr(rv_discrete, name) for name in ("_cdf", "_ppf")
+        )
+        return _Sums(self.law) if by_terms else None
+
+
+class _Sums:
+    """The running sums of a discrete law's chances, as far as the draws have needed them.
+
+    For a law with no formula for them, such as zipf, scipy adds them up anew at every step of
+    its search for every draw.
+    """
+
+    def __init__(self, law: Any) -> None:
+        family, named = law.dist, dict(law.kwds)
+        shapes, rest = law.args[: family.numargs], law.args[family.numargs :]
+        self.loc = float(rest[0] if rest else named.pop("loc", 0))
+        self.law = family(*shapes, **named)  # on whole numbers, which a loc of 0.1 would blur
+        self.low = float(self.law.support()[0])
+        self.sums = np.zeros(1)  # entry k is the chance of the first k values
+
+    def quantile(self, p: Array, top: float) -> Array:
+        p = np.maximum(p, math.ulp(0))
+        while self.sums[-1] < p.max() and self.low + self.loc + (known := len(self.sums) - 1) < top:
+            if known >= _MOST_TERMS:
+                raise ValueError(
+                    f"the law's tail is too heavy to draw from beyond {_MOST_TERMS:,} seconds; "
+                    "give it a max below that"
+                )
+            chances = self.law.pmf(np.arange(known, max(64, 2 * known)) + self.low)
+            self.sums = np.r_[self.sums, self.sums[-1] + np.cumsum(chances)]
+        return np.minimum(np.searchsorted(self.sums, p) - 1 + self.low + self.loc, top)
 
 
 def as_distribution(name: str, value: object) -> Distribution:

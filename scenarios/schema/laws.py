@@ -82,7 +82,8 @@ class Scipy(Part):
         try:
             frozen = law(**self.parameters)
         except TypeError:
-            wanted = f"{law.shapes}, and " * bool(law.shapes) + "optionally loc and scale"
+            shifts = "loc" if isinstance(law, stats.rv_discrete) else "loc and scale"
+            wanted = f"{law.shapes}, and " * bool(law.shapes) + f"optionally {shifts}"
             raise BadKey(f"these do not fit {self.name}; give {wanted}", "parameters") from None
         return network.Scipy(frozen, self.max)
 
