@@ -13,6 +13,7 @@ from ..errors import InputError, placed, suggest
 from .arrays import Labeled, finite_numbers, open_data
 from .binary import Variables
 from .grids import MISSING, Grid
+from .leftovers import warn_of_array, warn_of_table
 from .limits import check_dense, dimensions
 from .tables import heading_key, place, quote
 
@@ -151,7 +152,7 @@ def _named(path: Path, names: Sequence[str], ranks: Sequence[Sequence[str]]) -> 
 
 def _from_table(grid: Grid, label: str | int | None, labeled: bool) -> _Part:
     column = _label_column(grid, label, labeled)
-    columns = [i for i in grid.data_columns() if i != column]
+    columns = grid.data_columns(column)
     if columns and grid.is_text(columns[0]) and len(columns) > 1:
         raise InputError(
             place(grid.path, grid.rows[0].line, grid.name(columns[0])),
@@ -174,6 +175,7 @@ def _from_table(grid: Grid, label: str | int | None, labeled: bool) -> _Part:
             "this column numbers the rows, so it may be an id and not a feature",
             "Head it 'id' to have it passed over, or move it to the right to keep it",
         )
+    warn_of_table(grid, columns, features)
     if targets is not None and label is None and not grid.names and column == grid.width - 1:
         _doubt_last_column(grid.path, first, targets)
     return _Part(features, targets, [grid.names[i] for i in columns] if grid.names else ())
@@ -233,6 +235,8 @@ def _from_matrix(content: Variables, label: str | int | None, labeled: bool) -> 
     """One array, read as a table without a header."""
     where = content.place(content.names[0])
     matrix = _matrix(where, content.load(content.names[0]))
+    if not sparse.issparse(matrix):
+        warn_of_array(where, matrix)
     if label is None and not labeled:
         return _Part(matrix)
     width = matrix.shape[1]
@@ -272,6 +276,8 @@ def _from_variables(content: Variables, label: str | int | None, labeled: bool) 
             "Save the features as X and the targets as y, or name the targets with `label`",
         )
     features = _matrix(content.place(others[found]), content.load(others[found]))
+    if not sparse.issparse(features):
+        warn_of_array(content.place(others[found]), features)
     if not labeled:
         return _Part(features)
     return _Part(features, _vector(content.place(target), content.load(target), features.shape[0]))

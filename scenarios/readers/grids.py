@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from .. import notices
 from ..errors import InputError
 from .tables import (
     HEAD,
@@ -78,9 +79,28 @@ class Grid:
         words = sum(n for cell, n in counts.items() if not _is_value(cell))
         return words > 0 and words >= sum(n for c, n in counts.items() if NUMBER.fullmatch(c))
 
-    def data_columns(self) -> list[int]:
-        """All columns but those that the header marks as ids or notes."""
-        return [i for i in range(self.width) if not (self.names and self._is_id(i))]
+    def data_columns(self, label: int | None = None) -> list[int]:
+        """All columns but `label` and those that the header marks as ids or notes."""
+        ids = [i for i in range(self.width) if self.names and self._is_id(i)]
+        for i in ids:
+            if i != label and self._may_be_measured(i):
+                notices.warn(
+                    place(self.path, self.rows[0].line, self.name(i)),
+                    "this column of numbers is passed over, since its name is that of an id",
+                    "Rename it 'value' if it is data, or 'note' if it is not",
+                )
+        return [i for i in range(self.width) if i not in ids and i != label]
+
+    def _may_be_measured(self, column: int) -> bool:
+        """Whether a column that is named like an id holds numbers unlike an id's."""
+        name, cells = self.names[column], [row.cells[column] for row in self.rows]
+        key = heading_key(name)
+        if key.startswith(("note", "comment", "remark")) or not all(map(NUMBER.fullmatch, cells)):
+            return False
+        values = np.array([float(cell.replace(",", ".").replace("−", "-")) for cell in cells])
+        if key in ("no", "number", "sample"):
+            return not (values[1:] > values[:-1]).all() and values.max() > len(values)
+        return bool((values != values.round()).any())
 
     def _is_id(self, column: int) -> bool:
         name = self.names[column]
@@ -151,10 +171,41 @@ def parse_grid(table: Table) -> Grid:
                 f"but this row has {row.width}",
                 "Give each row one line and one cell a column, and start a remark with #",
             )
+    _warn_of_comments(path, lines, separator, width)
     margin = min(row.margin for row in ([header, *rows] if header else rows))
     rows = [Row(line, cells[margin:width]) for line, cells in rows]
-    refuse_summary(path, rows[-1].line, rows[-1].cells[0])
+    refuse_summary(path, rows)
+    if not header:
+        _warn_of_numbered_header(path, rows)
     return Grid(path, separator, header.cells[margin:width] if header else [], rows)
+
+
+def _warn_of_comments(path: Path, lines: list[str], separator: str, width: int) -> None:
+    """A row whose id is #1 looks like a comment. One that starts with # and a space is one."""
+    marked = [
+        line if re.match(r"\s*[#%]\w", line) and _COMMENT.match(line) else "" for line in lines
+    ]
+    for line, cells in split_rows(path, marked, separator):
+        if len(cells) == width > 1 and all(map(NUMBER.fullmatch, cells[1:-1] or cells[1:])):
+            notices.warn(
+                place(path, line),
+                f"this line looks like data, but is passed over since it starts with {cells[0][0]}",
+                "Put its first cell in quotes to keep it, or a space after that sign if not",
+            )
+            return
+
+
+def _warn_of_numbered_header(path: Path, rows: list[Row]) -> None:
+    """pandas heads columns that have no names 0, 1, 2, ..."""
+    first = rows[0].cells
+    if len(rows) > 2 and first == [str(k) for k in range(len(first))]:
+        decimals = all(re.search("[.,]", row.cells[0]) for row in rows[1:])
+        if decimals or len(first) > 3 or (len(first) == 3 and len(rows) > 9):
+            notices.warn(
+                place(path, rows[0].line),
+                "this row is read as data, but may be the numbers of the columns",
+                "Delete it if it is a header, or write its first number as 0.0",
+            )
 
 
 def _separator(path: Path, lines: list[str]) -> str:

@@ -76,7 +76,7 @@ def _by_position(path: Path, lines: list[str], separators: str) -> list[Record]:
     if len(rows[0].cells) < 3 or not NUMBER.fullmatch(rows[0].cells[2]):
         cause = f"{quote(lines[rows[0].line - 1])} is neither a known header nor a rating"
         raise InputError(place(path, rows[0].line), cause, _NAME_THEM)
-    refuse_summary(path, rows[-1].line, rows[-1].cells[0])
+    refuse_summary(path, rows)
     width = rows[0].width
     for row in rows:
         line, cells = row

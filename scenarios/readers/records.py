@@ -177,7 +177,7 @@ def _data_rows(
         rows.append(row)
     if not rows:
         raise InputError(place(path, header.line), "no rows follow the header", "Add the data")
-    refuse_summary(path, rows[-1].line, rows[-1].cells[start])
+    refuse_summary(path, rows, start)
     return rows
 
 

@@ -10,6 +10,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import takewhile
 from pathlib import Path
 from typing import NamedTuple
 
@@ -29,6 +30,11 @@ _THOUSANDS = re.compile(r"[-+−]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _INVISIBLE = re.compile("[\u200b\u200e\u200f\u2060]")
 _METERS = re.compile(r"(?<![\s_(\[/])[\s_(\[/]++(in )?(m|meters?|metres?)[)\]]?$")
 _DECLARED = re.compile(r'\A *"?sep=([\t;,|])"? *$', re.MULTILINE)  # for Excel
+_TOTAL = re.compile(r"totals?|sum|mean|average")
+_SUMMARY = re.compile(
+    r"(grand|sub|row|col|column|overall|in|out)?(totals?|sums?|means?|averages?|avg|median|std"
+    r"|stdev|stddev|min|minimum|max|maximum|count|degree|all)(m?s|us|latency|rtt)?"
+)
 _ACCENTED = re.compile(r".?[^\x00-\x7f\s]{1,256}")  # in pieces, since normalizing is quadratic
 
 
@@ -175,13 +181,28 @@ def plain_numbers(texts: Sequence[str]) -> NDArray[np.float64] | None:
     return numbers if np.isfinite(numbers).all() else None
 
 
-def refuse_summary(path: Path, line: int, first_cell: str) -> None:
-    """Refuse a last row of totals."""
-    if heading_key(first_cell) in ("total", "totals", "sum", "mean", "average"):
+def is_summary(heading: str) -> bool:
+    """Whether a row or column of this name is likely to sum up the others."""
+    return bool(_SUMMARY.fullmatch(heading_key(heading)))
+
+
+def refuse_summary(path: Path, rows: Sequence[Row], column: int = 0) -> None:
+    """Refuse last rows of totals. `column` is the one that names the rows."""
+    last = list(takewhile(lambda row: is_summary(row.cells[column]), reversed(rows)))
+    if not last:
+        return
+    names = [row.cells[column] for row in last]
+    above = {row.cells[column] for row in rows[: -len(last)]}
+    new = {heading_key(name) for name in names if name not in above}
+    if _TOTAL.fullmatch(heading_key(names[0])) or new - {"max"}:  # Max alone is a name
         raise InputError(
-            place(path, line),
-            "the last row looks like a summary of the others",
-            "Delete it, or move it up if it is data",
+            place(path, last[-1].line),
+            "the last row looks like a summary of the others"
+            if len(last) == 1
+            else f"the last {len(last)} rows look like a summary of the others",
+            "Delete it, or move it up if it is data"
+            if len(last) == 1
+            else "Delete them, or move them up if they are data",
         )
 
 
