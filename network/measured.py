@@ -21,6 +21,8 @@ COORDINATOR = "coordinator"
 EARTH_RADIUS = 6371.0088  # the mean, in km
 UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6}
 
+MIRROR = "set symmetric = true to use each measurement both ways"
+
 
 @dataclass(frozen=True)
 class _Shifted(Distribution):
@@ -141,6 +143,7 @@ class Latency(DelayByLink):
 
     unit: "s", "ms" or "us".
     round_trip: whether an entry is there and back, so that a message takes half.
+    symmetric: whether a one-way time also serves for the way back, where that is unmeasured.
 
     NaN, and 0 off the diagonal, mean unmeasured; a round trip is then taken from the other end.
     Also takes `jitter`, `fallback`, and `coordinator_at` (a label) or `coordinator` (a delay).
@@ -151,12 +154,14 @@ class Latency(DelayByLink):
     _: KW_ONLY
     unit: str
     round_trip: bool
+    symmetric: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.unit not in UNITS:
             raise ValueError(f"unit is {self.unit!r}; choose among {', '.join(UNITS)}")
         checks.flag("round_trip", self.round_trip)
+        checks.flag("symmetric", self.symmetric)
         matrix = np.array(self.matrix, dtype=float)
         if matrix.ndim != 2 or not 0 < len(matrix) == matrix.shape[1]:
             raise ValueError(f"the matrix has the shape {matrix.shape}; give a square one")
@@ -182,6 +187,10 @@ class Latency(DelayByLink):
         )
         return graph
 
+    def _measured_one_way(self) -> list[Pair]:
+        known = ~np.isnan(self._one_way)
+        return [(self.labels[i], self.labels[j]) for i, j in np.argwhere(known & ~known.T)]
+
     @cached_property
     def _index(self) -> dict[str, int]:
         return {str(label): n for n, label in enumerate(self.labels)}
@@ -190,7 +199,9 @@ class Latency(DelayByLink):
     def _one_way(self) -> Array:
         seconds = np.where(self.matrix > 0, self.matrix * UNITS[self.unit], np.nan)
         np.fill_diagonal(seconds, np.nan_to_num(seconds.diagonal()))
-        return np.where(np.isnan(seconds), seconds.T, seconds) / 2 if self.round_trip else seconds
+        if self.round_trip or self.symmetric:
+            seconds = np.where(np.isnan(seconds), seconds.T, seconds)
+        return seconds / 2 if self.round_trip else seconds
 
     def _seconds(self, graph: nx.Graph, pairs: Sequence[Pair]) -> list[float]:
         _require("the latency matrix", self._index, _ends(pairs))
@@ -198,9 +209,11 @@ class Latency(DelayByLink):
         seconds = [table[self._index[str(a)]][self._index[str(b)]] for a, b in pairs]
         lacking = [pair for pair, value in zip(pairs, seconds, strict=True) if math.isnan(value)]
         if lacking and self.fallback is None:
+            back = [table[self._index[str(b)]][self._index[str(a)]] for a, b in lacking]
             raise ValueError(
                 f"the latency matrix has no measurement for {_some(lacking)}; "
-                "give fallback, a delay for such links"
+                + f"{MIRROR}, or " * (not any(map(math.isnan, back)))
+                + "give fallback, a delay for such links"
             )
         return seconds
 
@@ -211,12 +224,14 @@ class Delivery:
 
     fallback: the loss on a link that has no ratio; otherwise that is an error.
     coordinator: the loss on a coordinator's links. A coordinator needs it.
+    symmetric: whether a ratio also serves for the way back, where that has none.
     """
 
     ratios: Mapping[Any, float] = field(repr=False)
     _: KW_ONLY
     fallback: float | None = None
     coordinator: float | None = None
+    symmetric: bool = False
 
     def __post_init__(self) -> None:
         checks.mapping("ratios", self.ratios, "{(0, 1): 0.9}")
@@ -224,6 +239,9 @@ class Delivery:
             checks.pair(link): checks.share(f"the ratio of {link!r}", ratio)
             for link, ratio in self.ratios.items()
         }
+        checks.flag("symmetric", self.symmetric)
+        if self.symmetric:
+            ratios |= {(b, a): ratio for (a, b), ratio in ratios.items() if (b, a) not in ratios}
         object.__setattr__(self, "ratios", ratios)
         for name in "fallback", "coordinator":
             if getattr(self, name) is not None:
@@ -235,6 +253,11 @@ class Delivery:
         graph = nx.empty_graph(_ends(self.ratios), nx.DiGraph)
         graph.add_edges_from(link for link, r in self.ratios.items() if r > 0 and r >= least)
         return graph.to_undirected(reciprocal=True) if two_way else graph
+
+    @property
+    def _is_one_way(self) -> bool:
+        """Whether no link has a ratio in both directions."""
+        return not any((b, a) in self.ratios for a, b in self.ratios)
 
     def _on(self, graph: nx.Graph, pairs: Sequence[Pair]) -> dict[Pair, float | None]:
         peers = [pair for pair in pairs if COORDINATOR not in pair]
@@ -249,7 +272,8 @@ class Delivery:
         if lacking := [pair for pair, loss in losses.items() if loss is None]:
             raise ValueError(
                 f"the delivery table has no ratio for {_some(lacking)}; "
-                "give fallback, the loss on such links"
+                + f"{MIRROR}, or " * all((str(b), str(a)) in known for a, b in lacking)
+                + "give fallback, the loss on such links"
             )
         return {pair: losses.get(pair, self.coordinator) for pair in pairs}
 

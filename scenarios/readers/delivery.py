@@ -1,4 +1,4 @@
-"""Delivery ratios by link: a table, or a connectivity trace in the k7 format."""
+"""Delivery ratios by link: a list of pairs, a matrix, or a connectivity trace in the k7 format."""
 
 import json
 import math
@@ -8,12 +8,17 @@ from collections.abc import Hashable, Iterable, Iterator
 from os import PathLike
 from pathlib import Path
 from statistics import fmean
+from typing import Literal
+
+import numpy as np
 
 from ...network.measured import Delivery
+from .. import notices
 from ..errors import InputError
-from .graphs import as_labels
+from .bare import as_labels, attempt, bare_rows, check_layout
 from .nesting import check_json
 from .records import SOURCE, TARGET, Column, parse_records
+from .squares import Square, parse_square
 from .tables import Table, place, quote, read_table, split_line
 
 _COLUMNS = (
@@ -33,19 +38,30 @@ def read_delivery(
     *,
     fallback: float | None = None,
     coordinator: float | None = None,
+    layout: Literal["pairs", "matrix"] | None = None,
+    symmetric: bool | None = None,
 ) -> Delivery:
     """Each directed link's mean ratio on each channel, averaged over `channels` or all of them.
 
-    A channel on which a link was never heard counts as 0.
+    A channel on which a link was never heard counts as 0. `layout` says how to read a table, by
+    default in the only way that fits it. The other keywords are those of `Delivery`.
     """
-    return Delivery(read_ratios(Path(path), channels), fallback=fallback, coordinator=coordinator)
+    check_layout(layout, ("pairs", "matrix"))
+    ratios = read_ratios(Path(path), channels, layout)
+    both = False if symmetric is None else symmetric
+    delivery = Delivery(ratios, fallback=fallback, coordinator=coordinator, symmetric=both)
+    if symmetric is None and delivery._is_one_way:
+        remedy = "Set symmetric = true to use each ratio both ways, or false for one-way links"
+        notices.warn(str(path), "no link has a ratio in both directions", remedy)
+    return delivery
 
 
 def read_ratios(
-    path: Path, channels: Iterable[int] | None = None
+    path: Path, channels: Iterable[int] | None = None, layout: str | None = None
 ) -> dict[tuple[Hashable, Hashable], float]:
     table = read_table(path)
-    declared, rows = _k7(table) if table.text.lstrip().startswith("{") else ([], _table(table))
+    k7 = layout != "matrix" and table.text.lstrip().startswith("{")
+    declared, rows = _k7(table) if k7 else ([], _table(table, layout))
     links: dict[tuple[str, str], dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
     for line, a, b, channel, ratio in rows:
         if not 0 <= ratio <= 1:
@@ -74,9 +90,40 @@ def read_ratios(
     return {(labels[a], labels[b]): mean(link) for (a, b), link in links.items()}
 
 
-def _table(table: Table) -> Iterator[_Sample]:
-    for line, (a, b, *channel), (ratio,) in parse_records(table, _COLUMNS):
-        yield line, a, b, "".join(channel).removesuffix(".0"), ratio
+def _table(table: Table, layout: str | None) -> Iterable[_Sample]:
+    if layout == "matrix":
+        return _entries(_square(table))
+    try:
+        records = parse_records(table, _COLUMNS)
+    except InputError as error:
+        square = None if layout else attempt(_square, table)
+        if not square or not (square.named_twice or (np.nan_to_num(square.values) <= 1).all()):
+            if layout or error.place != str(table.path):  # it has a header
+                raise
+            remedy = f'{error.remedy}, or for a matrix set layout = "matrix"'
+            raise InputError(error.place, error.cause, remedy) from None
+        if not (square.values.diagonal() == 1).all():  # nothing is lost on the way to oneself
+            raise InputError(
+                str(table.path),
+                "this matrix may hold the shares of messages that arrive, or that are lost",
+                'Set layout = "matrix", and if they are losses write 1 − loss in their place',
+            ) from None
+        return _entries(square)
+    return [
+        (line, a, b, "".join(channel).removesuffix(".0"), ratio)
+        for line, (a, b, *channel), (ratio,) in records
+    ]
+
+
+def _square(table: Table) -> Square:
+    return parse_square(table.path, *bare_rows(table))
+
+
+def _entries(square: Square) -> Iterator[_Sample]:
+    square.warn()
+    for i, j in np.argwhere(~np.isnan(square.values)):
+        ratio = float(square.values[i, j])
+        yield square.cells[i][j].line, square.names[i], square.names[j], "", ratio
 
 
 def _k7(table: Table) -> tuple[list[str], Iterator[_Sample]]:

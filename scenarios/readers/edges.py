@@ -1,91 +1,132 @@
-"""Edge lists: two names to a line, and perhaps numbers after them."""
+"""Edge lists: two names to a line and perhaps numbers after them, perhaps below their counts."""
 
 import re
-from itertools import islice
+from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import Any, NamedTuple
 
 from ..errors import InputError
+from .bare import COMMENT, is_numbering
 from .limits import check_graph
-from .records import SOURCE, TARGET
-from .tables import HEAD, NUMBER, Row, Table, heading_key, place, split_rows, without_margin
+from .records import SOURCE, TARGET, WEIGHT
+from .tables import NUMBER, Row, Table, heading_key, place, split_rows
 
-_COMMENT = re.compile(r"\s*[#%]")
 _SHORT_HEADERS = ({"a", "b"}, {"u", "v"}, {"i", "j"}, {"tx", "rx"}, {"id1", "id2"}, {"ida", "idb"})
+_COUNT = re.compile(r"[0-9]{1,9}")
+_ATTRIBUTE = re.compile(r"""\{.*['"]weight['"]: *(?:np\.\w+\()?([^,})]+)""")  # of networkx
+_ARROW = re.compile(r"<?[-=–—]+>?|[→↔]")
 
 
-def bare_rows(table: Table) -> tuple[str, list[Row]]:
-    """The separator and the rows of a table that may lack a header, without comments."""
-    path = table.path
-    lines = ["" if _COMMENT.match(line) else line for line in table.lines()]
-    if not table.separator:
-        lines = [_without_tail(line) for line in lines]
-    for number, line in enumerate(lines, start=1):
-        if line.count('"') % 2:
-            remedy = "Close it, and keep each name on one line"
-            raise InputError(place(path, number), "a quotation mark is left open", remedy)
-    separator = table.separator or _separator(lines)
-    rows = split_rows(path, lines, separator)
-    if not rows:
-        raise InputError(str(path), "the file has nothing but comments", "Add the data")
-    return separator, without_margin(rows)
+class Links(NamedTuple):
+    """What one reading of a table gives. `weights` is empty, or has an entry for each edge."""
+
+    nodes: list[str]
+    edges: list[tuple[str, str]]
+    weights: Sequence[Any] = ()
+    directed: bool = False
 
 
-def _without_tail(line: str) -> str:
-    """Without a comment to the end of the line, or the attributes that networkx writes."""
-    if "#" not in line and "{" not in line:
-        return line
-    masked = re.sub(r'"[^"]*"', lambda quoted: "x" * len(quoted[0]), line)
-    tail = re.search(r"\s(#\s|\{)" if line.rstrip().endswith("}") else r"\s#\s", masked)
-    return line[: tail.start()] if tail else line
+class Header(NamedTuple):
+    """The row that names the ends, their columns, and the rows below it."""
+
+    row: Row
+    a: int
+    b: int
+    body: list[Row]
+    short: bool  # such as `a` and `b`, which may also head a matrix
 
 
-def _separator(lines: list[str]) -> str:
-    """The first that most lines have."""
-    filled = islice(filter(str.strip, lines), HEAD)
-    sample = [re.sub(r'"[^"]*"', "x", line).strip() for line in filled]
-    found = next((s for s in "\t;,|" if 2 * sum(s in line for line in sample) > len(sample)), " ")
-    spaced = (line.split() for line in sample if "," in line)
-    if found == "," and all(
-        len(words) > 2 and all(re.fullmatch(r"-?\d+,\d+|[^,]+", word) for word in words)
-        for words in spaced
-    ):
-        return " "  # with decimal commas
-    return found
+def ends_of(edges: Iterable[tuple[str, str]]) -> list[str]:
+    return list(dict.fromkeys(end for edge in edges for end in edge))
 
 
-def parse_edges(table: Table) -> list[tuple[str, str]]:
-    path = table.path
-    if table.text.startswith("%%MatrixMarket"):
-        remedy = "Delete its heading and its line of sizes, which leaves an edge list"
-        raise InputError(str(path), "this is a Matrix Market file", remedy)
-    filled = sum(1 for _ in re.finditer(r"^[^\w\n#%]*+\w", table.text, re.MULTILINE))
-    check_graph(str(path), links=filled - HEAD)  # roughly, before the lines are split
-    separator, rows = bare_rows(table)
-    edges = _below_header(path, rows) or _without_header(path, rows)
-    names = {end for edge in edges for end in edge}
+def parse_edges(table: Table, separator: str, rows: list[Row]) -> Links:
+    path, first = table.path, rows[0].cells[0]
+    if first.startswith(("(", "[")) and first.count("(") + first.count("[") > first.count(
+        ")"
+    ) + first.count("]"):
+        where = place(path, rows[0].line)
+        raise InputError(where, "the line has brackets around it", "Delete all the brackets")
+    if header := find_header(path, rows):
+        rows, column = header.body, _weight_column(header)
+        edges = [ends(path, row, header.a, header.b) for row in rows]
+    else:
+        edges, column = _without_header(path, rows), 2
+    names = ends_of(edges)
     if any(name[0] in "#%" and name[1:] for name in names):
-        comments = [line if _COMMENT.match(line) else "" for line in table.lines()]
+        comments = [line if COMMENT.match(line) else "" for line in table.lines()]
+        known = set(names)
         for line, cells in split_rows(path, comments, separator):
-            if cells[0] in names:
+            if cells[0] in known:
                 cause = f"this may be a comment, or a link of {cells[0]!r}"
                 raise InputError(place(path, line), cause, "Put the name in quotes, or delete it")
-    return edges
+    if "{" in table.text and rows[0].width == 2:
+        lines = table.lines()
+        found = [_ATTRIBUTE.search(lines[row.line - 1]) for row in rows]
+        return Links(names, edges, [weight and weight[1] for weight in found])
+    weights = [] if column is None else ["".join(row.cells[column : column + 1]) for row in rows]
+    return Links(names, edges, weights)
 
 
-def _below_header(path: Path, rows: list[Row]) -> list[tuple[str, str]]:
-    """No edges if there is no header. Nodes too can be called `a` and `b`, or `source`."""
+def split_counts(rows: list[Row]) -> tuple[list[int], list[Row]]:
+    """The numbers of nodes and of links that the first lines may be, and the other rows."""
+    first, second = ([*(row.cells[: row.width] for row in rows[:2]), []])[:2]
+    lines = 2 if len(first) == len(second) == 1 and len(rows) > 2 else 1
+    counts = first + second if lines == 2 else first
+    if len(counts) == 3 and counts[0] == counts[1]:  # rows, columns and entries
+        counts = counts[1:]
+    if len(rows) < 2 or len(counts) > 2 or not all(map(_COUNT.fullmatch, counts)):
+        return [], rows
+    return list(map(int, counts)), rows[lines:]
+
+
+def parse_counted(table: Table, separator: str, rows: list[Row]) -> Links:
+    """An edge list below the number of its nodes, of its links, or of both."""
+    where = place(table.path, rows[0].line)
+    counts, rest = split_counts(rows)
+    if not counts:
+        cause = "this line does not count the nodes and links"
+        raise InputError(where, cause, "Start the file with their numbers, or leave out layout")
+    links = parse_edges(table, separator, rest)
+    n, sizes = len(links.nodes), {len(links.edges), len(set(map(frozenset, links.edges)))}
+    if len(counts) == 1 and (counts[0] == n or counts[0] in sizes):
+        return links
+    if len(counts) == 2 and counts[1] not in sizes and counts[0] in sizes and counts[1] == n > 3:
+        return links
+    if len(counts) == 1 or counts[1] in sizes:
+        if counts[0] == n:
+            return links
+        # The other nodes have no links, and the numbering must tell their names.
+        first = int("0" not in links.nodes)
+        if counts[0] > n and (not first or str(counts[0]) in links.nodes):
+            numbers = range(first, counts[0] + first)
+            if all(_COUNT.fullmatch(node) and int(node) in numbers for node in links.nodes):
+                check_graph(where, nodes=counts[0])
+                return links._replace(nodes=list(dict.fromkeys([*links.nodes, *map(str, numbers)])))
+    raise InputError(
+        where,
+        f"this line does not count what follows it: {n} nodes and {len(links.edges)} links",
+        "Check that the file is complete, and correct the line",
+    )
+
+
+def find_header(path: Path, rows: list[Row]) -> Header | None:
+    """Nodes too can be called `a` and `b`, or `source`."""
     for n, header in enumerate(rows[:10]):
-        ends = [[i for i, c in enumerate(header.cells) if e.matches(c)] for e in (SOURCE, TARGET)]
-        if not all(ends) or any(map(NUMBER.fullmatch, header.cells)):
+        found = [[i for i, c in enumerate(header.cells) if e.matches(c)] for e in (SOURCE, TARGET)]
+        if not all(found) or any(NUMBER.fullmatch(cell) and cell != "0" for cell in header.cells):
             continue
         # Beside `source`, a column `i` or `tx` is something else.
-        a, b = (max((len(header.cells[i]), -i, i) for i in found)[2] for found in ends)
+        a, b = (max((len(header.cells[i]), -i, i) for i in columns)[2] for columns in found)
         body = [row for row in rows[n + 1 :] if row.cells != header.cells]
         names = {cell for row in body for cell in row.cells[a : a + 1] + row.cells[b : b + 1]}
         keys = {heading_key(header.cells[a]), heading_key(header.cells[b])}
         titles = [row for row in rows[:n] if row.width > 1]
-        if min(map(len, keys)) == 1 or keys in _SHORT_HEADERS:
-            linked = not names.isdisjoint([header.cells[a], header.cells[b]])
+        linked = not names.isdisjoint([header.cells[a], header.cells[b]])
+        short = min(map(len, keys)) == 1 or keys in _SHORT_HEADERS
+        if "0" in header.cells and (short or linked):  # pandas's name for an unnamed column
+            continue
+        if short:
             if keys not in _SHORT_HEADERS or titles or linked or not body:
                 continue
         elif titles and (not body or names & {c for r in [*titles, header] for c in r.cells[:2]}):
@@ -99,40 +140,63 @@ def _below_header(path: Path, rows: list[Row]) -> list[tuple[str, str]]:
                 f"the header has {width} columns, but this row has {wide.width}",
                 "Name every column, and put quotes around a name that holds the separator",
             )
-        return [_ends(path, row, a, b) for row in body]
-    return []
+        return Header(header, a, b, body, short)
+    return None
+
+
+def _weight_column(header: Header) -> int | None:
+    """The one called weight, or else one that only says whether each pair is linked."""
+    others = [i for i, name in enumerate(header.row.cells) if name and i not in header[1:3]]
+    for i in others:
+        if WEIGHT.matches(header.row.cells[i]) or heading_key(header.row.cells[i]) in (
+            "value",
+            "0",
+        ):
+            return i
+    if len(others) == 1 and heading_key(header.row.cells[others[0]]) not in ("id", "index", "key"):
+        cells = {"".join(row.cells[others[0] : others[0] + 1]).lower() for row in header.body}
+        if cells in ({"0", "1"}, {"0.0", "1.0"}, {"false", "true"}):
+            return others[0]
+    return None
 
 
 def _without_header(path: Path, rows: list[Row]) -> list[tuple[str, str]]:
-    edges = [_ends(path, row, 0, 1) for row in rows]
-    if len(rows) > 2 and _apart(rows) and not any(map(NUMBER.fullmatch, edges[0])):
+    width, first = rows[0].width, rows[0].cells
+    where = place(path, rows[0].line)
+    if width > 2 and all(_ARROW.fullmatch("".join(row.cells[1:2])) for row in rows):
+        remedy = "Leave a space in place of each, and set directed = true if the links go one way"
+        raise InputError(where, f"{first[1]!r} stands between the names", remedy)
+    if not first[0] and is_numbering(first[1:width]):
+        remedy = "Put the words source and target in place of the numbers of the two ends"
+        raise InputError(where, "the header only numbers the columns", remedy)
+    edges = [ends(path, row, 0, 1) for row in rows]
+    # pandas heads the columns 0 and 1 if they have no names.
+    numbered = edges[0] == ("0", "1") and not any(map(NUMBER.fullmatch, ends_of(edges[1:])))
+    if len(rows) > 2 and is_apart(rows) and (numbered or not any(map(NUMBER.fullmatch, edges[0]))):
         raise InputError(
-            place(path, rows[0].line),
+            where,
             f"{edges[0][0]!r} and {edges[0][1]!r} are linked to nothing else, as in a header",
             "Name the columns source and target, or start the line with #",
         )
-    width = rows[0].width
     for row in rows:
         extra = row.cells[2 : row.width]
         if row.width != width or not all(map(NUMBER.fullmatch, extra)):
             raise InputError(
                 place(path, row.line),
                 "the line is not two names and as many numbers as on the first line",
-                "Put a tab or a comma between names that have spaces, or head the columns "
-                "source and target",
+                "Put a tab or a comma between names that have spaces, or head the columns source "
+                "and target. For a node and its neighbors on each line, "
+                'set layout = "adjacency-list"',
             )
-    if len(rows) == width > 2 and {end for edge in edges for end in edge} <= {"0", "1"}:
-        remedy = "List the edges instead, two names to a line"
-        raise InputError(str(path), "this looks like an adjacency matrix", remedy)
     return edges
 
 
-def _apart(rows: list[Row]) -> bool:
+def is_apart(rows: list[Row]) -> bool:
     """Whether the names in the first row occur in no other."""
     return set(rows[0].cells[:2]).isdisjoint(cell for row in rows[1:] for cell in row.cells[:2])
 
 
-def _ends(path: Path, row: Row, a: int, b: int) -> tuple[str, str]:
+def ends(path: Path, row: Row, a: int, b: int) -> tuple[str, str]:
     if len(row.cells) <= max(a, b) or not (row.cells[a] and row.cells[b]):
         raise InputError(
             place(path, row.line),

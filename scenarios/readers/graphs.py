@@ -1,9 +1,9 @@
-"""Topologies from GraphML, GML, node-link JSON and edge lists, told apart by their content."""
+"""Topologies from GraphML, GML, node-link JSON, tables and arrays, told apart by their content."""
 
 import json
 import math
 import re
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
@@ -11,12 +11,17 @@ from xml.etree import ElementTree
 
 import networkx as nx
 
+from .. import notices
 from ..errors import InputError
-from .edges import parse_edges
+from .arrays import finite_numbers, open_data
+from .bare import as_labels, check_layout, is_zero
+from .binary import Variables, open_binary
+from .layouts import LAYOUTS, Layout, array_links, parse_links
 from .limits import check_graph
 from .nesting import check_brackets, check_json, scan_xml
-from .tables import quote, read_table
-from .text import extension
+from .packed import ZIP
+from .tables import Table, quote, read_table
+from .text import extension, read_bytes
 
 _GML = re.compile(r'(?:\s|#.*\n|\w+[ \t]+(?:"[^"]*"|[\d.]+\s))*+graph\s*\[')
 _GML_WORDS = re.compile(r'"[^"]*"|#.*|\bgraph\s*\[|\bkey\b')
@@ -28,47 +33,96 @@ class _Parsed(NamedTuple):
     nodes: list[tuple[Any, dict[str, Any]]]
     edges: list[tuple[Any, Any]]
     directed: bool
+    weights: Sequence[Any]  # none, or one for each edge
 
 
 def read_graph(
     path: str | PathLike[str],
     names: Literal["id", "label"] | None = None,
     directed: bool | None = None,
+    layout: Layout | None = None,
+    keep_zero_weights: bool | None = None,
 ) -> nx.Graph:
     """The graph in a file, without self-loops or parallel edges.
 
     names: whether nodes go by id or by label. By default by label, if each has its own.
-    directed: by default what the file says; an edge list is undirected.
+    directed: by default what the file says; a list of edges or neighbors is undirected.
+    layout: how to read a table. By default the only layout that fits it.
+    keep_zero_weights: whether an edge of weight 0 is a link. By default it is, with a warning.
 
     Coordinates become the node attribute `pos` = (longitude, latitude).
     """
     if names not in ("id", "label", None):
         raise ValueError(f"names is {names!r}; give 'id' or 'label'")
+    check_layout(layout, LAYOUTS)
     path = Path(path)
-    table = read_table(path)
-    text = table.text
-    start, kind = "" if table.separator else text.lstrip()[:1], extension(path)
-    if start == "<" or kind == ".graphml":
-        parsed = _graphml(path, text)
-    elif start == "{" or kind == ".json":
-        parsed = _node_link(path, text)
-    elif kind == ".gml" or _GML.match(text):
-        parsed = _gml(path, text)
-    else:
-        edges = parse_edges(table)
-        ends = dict.fromkeys(end for edge in edges for end in edge)
-        parsed = _Parsed([(end, {}) for end in ends], edges, bool(directed))
-    graph = _assemble(str(path), parsed, names)
+    parsed = _parse(path, layout, directed)
+    graph = _assemble(str(path), _without_zeros(path, parsed, keep_zero_weights), names)
     if directed is None or directed == parsed.directed:
         return graph
     return graph.to_directed() if directed else graph.to_undirected()
 
 
-def as_labels(names: Iterable[str]) -> dict[str, Hashable]:
-    """Integers if all names are plainly that, and otherwise the names themselves."""
-    unique = dict.fromkeys(names)
-    whole = all(re.fullmatch(r"0|-?[1-9][0-9]{0,17}", name) for name in unique)
-    return {name: int(name) if whole else name for name in unique}
+def _parse(path: Path, layout: str | None, directed: bool | None) -> _Parsed:
+    data = read_bytes(path)
+    workbook = data.startswith(ZIP) and b".npy" not in data[:300]
+    table = None if not workbook and open_binary(path, data) else read_table(path, data)
+    if table is None or "%%matrixmarket" in table.text[:100].lower():
+        links = array_links(path, _array(path), layout, directed)
+    elif parse := _parser(table):
+        if layout:
+            raise InputError(str(path), "this file is not a table", "Leave out layout")
+        return parse(path, table.text)
+    else:
+        links = parse_links(table, layout, directed)
+        if directed is None and not links.directed:
+            _warn_of_directions(path, links.edges)
+    nodes: list[tuple[Any, dict[str, Any]]] = [(node, {}) for node in links.nodes]
+    return _Parsed(nodes, links.edges, links.directed or bool(directed), links.weights)
+
+
+def _parser(table: Table) -> Callable[[Path, str], _Parsed] | None:
+    start, kind = "" if table.separator else table.text.lstrip()[:1], extension(table.path)
+    if start == "<" or kind == ".graphml":
+        return _graphml
+    if start == "{" or kind == ".json":
+        return _node_link
+    return _gml if kind == ".gml" or _GML.match(table.text) else None
+
+
+def _array(path: Path) -> Any:
+    content = open_data(path)
+    if not isinstance(content, Variables) or len(content.names) != 1:
+        cause = "the file does not hold exactly one array"
+        raise InputError(str(path), cause, "Save the adjacency matrix in a file of its own")
+    return finite_numbers(str(path), content.load(content.names[0]))
+
+
+def _warn_of_directions(path: Path, edges: Iterable[tuple[str, str]]) -> None:
+    pairs = {(a, b): None for a, b in edges if a != b}
+    one_way = [(a, b) for a, b in pairs if (b, a) not in pairs]
+    if 0 < len(one_way) < len(pairs):
+        a, b = map(quote, one_way[0])
+        notices.warn(
+            str(path),
+            f"some links are listed both ways, but {a} to {b} is not; all are read as two-way",
+            "Set directed = true if links go one way, and directed = false if they do not",
+        )
+
+
+def _without_zeros(path: Path, parsed: _Parsed, keep: bool | None) -> _Parsed:
+    zeros = {k for k, weight in enumerate(parsed.weights) if is_zero(weight)}
+    if keep is None and (linked := [k for k in zeros if len({*map(str, parsed.edges[k])}) > 1]):
+        a, b = (quote(str(end)) for end in parsed.edges[min(linked)])
+        others = f", like {len(linked) - 1} more" * (len(linked) > 1)
+        notices.warn(
+            str(path),
+            f"the edge of {a} and {b} has the weight 0{others}, and is read as a link",
+            "Set keep_zero_weights = false if 0 means no link, and true if it does not",
+        )
+    if keep is None or keep:
+        return parsed
+    return parsed._replace(edges=[edge for k, edge in enumerate(parsed.edges) if k not in zeros])
 
 
 def _assemble(where: str, parsed: _Parsed, names: str | None) -> nx.Graph:
@@ -161,7 +215,8 @@ def _gml(path: Path, text: str) -> _Parsed:
         drawn = attributes.get("graphics")
         merged = {**(drawn if isinstance(drawn, dict) else {}), **attributes}
         nodes.append((node, merged))
-    return _Parsed(nodes, list(graph.edges()), graph.is_directed())
+    weights = [weight for _, _, weight in graph.edges(data="weight")]
+    return _Parsed(nodes, list(graph.edges()), graph.is_directed(), weights)
 
 
 def _graphml(path: Path, text: str) -> _Parsed:
@@ -192,14 +247,19 @@ def _graphml(path: Path, text: str) -> _Parsed:
             attributes[keys.get(key) or key] = (data.text or "").strip()
         nodes.append((node.get("id"), {key: value for key, value in attributes.items() if value}))
     default = graphs[0].get("edgedefault") == "directed"
-    edges, back, directed = [], [], default
+    edges, weights, back, directed = [], [], [], default
     for edge in graphs[0].findall("{*}edge"):
         edges.append((edge.get("source"), edge.get("target")))
+        given = {keys.get(data.get("key")): data.text for data in edge.findall("{*}data")}
+        weights.append((given.get("weight") or "").strip())
         if edge.get("directed", str(default)).lower() in ("true", "1"):
             directed = True
         else:
-            back.append(edges[-1][::-1])
-    return _Parsed(nodes, edges + back if directed else edges, directed)
+            back.append(len(edges) - 1)
+    for k in back if directed else []:
+        edges.append(edges[k][::-1])
+        weights.append(weights[k])
+    return _Parsed(nodes, edges, directed, weights)
 
 
 def _node_link(path: Path, text: str) -> _Parsed:
@@ -225,4 +285,4 @@ def _node_link(path: Path, text: str) -> _Parsed:
         ) from None
     if not isinstance(directed := data.get("directed", False), bool):
         raise InputError(str(path), f"directed is {directed!r}", "Write true or false, unquoted")
-    return _Parsed(nodes, edges, directed)
+    return _Parsed(nodes, edges, directed, [link.get("weight") for link in links])

@@ -13,7 +13,7 @@ from ...network.network import COORDINATOR
 from ..errors import InputError
 from ..inputs import Inputs
 from ..limits import check_agents, check_complete, check_links
-from ..readers.graphs import as_labels
+from ..readers.bare import as_labels
 from .base import (
     BadKey,
     Id,
@@ -165,7 +165,7 @@ class NetworkTable(LinkConditions):
                 key = "topology"
         with _under("loss"):
             if not key and isinstance(self.loss, Delivery):
-                key, labels = "loss", list(self.loss.model(inputs).graph())
+                key, labels = "loss", list(self.loss.model(inputs).graph(two_way=False))
         with _under("delay"):
             if isinstance(self.delay, Matrix):
                 if not key:
@@ -217,12 +217,12 @@ class NetworkTable(LinkConditions):
                 check_links(links, f"on {len(labels):,} agents this", "choose a sparser topology")
                 return self.topology.on(labels, seed, inputs)
         if isinstance(self.loss, Delivery):
-            graph = models["loss"].graph(self.loss.least, two_way=self.loss.two_way)
-            return spelled_as(labels, graph)
+            with _under("loss"):
+                return spelled_as(labels, self.loss.graph(models["loss"]))
         if isinstance(self.delay, Matrix):
             with _under("delay"):
                 check_complete(len(labels))
-                return models["delay"].graph(labels)
+                return self.delay.graph(models["delay"], labels)
         return None
 
     def _placed(

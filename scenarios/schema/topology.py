@@ -11,6 +11,7 @@ from ...network.streams import stream
 from ..inputs import Inputs
 from ..limits import MAX_LINKS
 from ..readers.graphs import read_graph
+from ..readers.layouts import Layout
 from .base import BadKey, Count, Id, Names, Period, Share, Table, Whole, by_kind
 
 _KIND_OF_KEY = {"edges": "edges", "file": "file", "graphs": "periodic", "deal": "dealt"}
@@ -128,6 +129,8 @@ class File(Shape):
     file: str
     names: Literal["id", "label"] | None = None
     directed: bool | None = None
+    layout: Layout | None = None
+    keep_zero_weights: bool | None = None
 
     def labels(self, inputs: Inputs) -> list[Hashable]:
         return list(self._read(inputs))
@@ -139,7 +142,8 @@ class File(Shape):
         return int(self._read(inputs).number_of_edges())
 
     def _read(self, inputs: Inputs) -> nx.Graph:
-        return inputs.read(read_graph, self, "file", self.names, self.directed)
+        options = self.names, self.directed, self.layout, self.keep_zero_weights
+        return inputs.read(read_graph, self, "file", *options)
 
 
 def spelled_as(labels: Sequence[Hashable], graph: nx.Graph) -> nx.Graph:

@@ -31,7 +31,7 @@ def dataset(path):
 
 
 def latency(path):
-    matrix, names = read_matrix(path)
+    matrix, names = read_matrix(path)[:2]
     return {(a, b): matrix[i, j] for i, a in enumerate(names) for j, b in enumerate(names)}
 
 

@@ -85,7 +85,6 @@ def test_a_path_in_many_spellings(file, text):
         (read_graph, "x y\nNorth Hall x\n", "line 2"),
         (read_graph, 'from,to,km\nx,"two\nlines",1\n', "line 2: a quotation"),
         (read_graph, "left right\n1 2\n2 3\n", "header"),
-        (read_graph, "0 1 1\n1 0 1\n1 1 0\n", "adjacency"),
         (read_matrix, "0,5,2\n5,0,3\n", "no square"),
         (read_matrix, "0,5,2\n5,0\n2,3,0\n", "line 2"),
         (read_matrix, "0,5\n-1,0\n", "line 2, column 1"),
@@ -115,7 +114,7 @@ def test_a_doubtful_file_is_refused(file, reader, text, words):
     ],
 )
 def test_a_matrix_in_many_spellings(file, text, labels):
-    matrix, names = read_matrix(file(text))
+    matrix, names = read_matrix(file(text))[:2]
     assert (np.nan_to_num(matrix).tolist(), names) == ([[0, 1.5], [3, 0]], labels)
 
 
@@ -152,10 +151,10 @@ def test_real_matrices_equal_what_numpy_reads():
     path = shared("data/latency/SeattleData_1")
     assert np.array_equal(read_matrix(path)[0], np.loadtxt(path))
     path = shared("data/latency/aws.csv")
-    matrix, labels = read_matrix(path)
+    matrix, labels = read_matrix(path)[:2]
     assert np.array_equal(matrix, np.loadtxt(path, delimiter=",", skiprows=1, usecols=range(1, 22)))
     assert labels[0] == "Africa (Cape Town) af-south-1"
-    matrix, _ = read_matrix(shared("inputs/trailing-comma-latency.csv"))
+    matrix, _ = read_matrix(shared("inputs/trailing-comma-latency.csv"))[:2]
     assert matrix.tolist() == [[0, 12.5, 40], [12.5, 0, 31], [40, 31, 0]]
 
 
