@@ -121,8 +121,10 @@ class MiniBatch(GradientError):
 
     def roughness(self, f: Smooth, x: Array) -> float:
         # The samples' curvatures add up to the Hessian's trace, which is at most its rank times L.
-        size = self._size(f)
-        return 1 + min(x.size, f.samples) / size * (1 - size / f.samples)
+        # That describes even samples. Heavy ones show in the variance, of which a third is enough,
+        # since the defaults leave a margin.
+        size, variance = self._size(f), (f.sample_curvature / (f.lipschitz or 1.0)) ** 2 - 1
+        return 1 + max(min(x.size, f.samples), variance / 3) / size * (1 - size / f.samples)
 
     def wrap(self, inner: Oracle, f: Smooth, rng: np.random.Generator) -> Oracle:
         size = self._size(f)

@@ -18,6 +18,7 @@ from .data import (
     divided,
     held_out,
     real_matrix,
+    row_curvature,
     shards,
     squared_norm,
     standardizer,
@@ -52,6 +53,10 @@ class MarginLoss(Smooth):
     @cached_property
     def curvature(self) -> float:  # type: ignore[override]
         return _BEND[self._loss] * self._weight * squared_norm(self.matrix) + 2 * self._ridge
+
+    @cached_property
+    def sample_curvature(self) -> float:
+        return _BEND[self._loss] * self._weight * row_curvature(self.matrix)
 
     def value(self, x: Array) -> float:
         return self._value(self.matrix @ x, x)

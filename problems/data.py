@@ -69,6 +69,16 @@ def squared_norm(matrix: Matrix, slack: float = 0.0) -> float:
     return float(largest**2) * (1 + slack)
 
 
+def row_curvature(matrix: Matrix) -> float:
+    """√‖E H²‖, where H = n a aᵀ estimates AᵀA from a random one of its n rows."""
+    from scipy import sparse
+
+    lengths = np.sqrt((matrix * matrix).sum(axis=1))
+    longest = float(lengths.max()) or 1.0
+    weighted = sparse.diags_array(lengths / longest) @ matrix
+    return longest * math.sqrt(len(lengths) * squared_norm(weighted, 0.01))
+
+
 def shards(order: Array, agents: int, what: str = "rows") -> list[Array]:
     """`order` cut into nearly equal runs, one for each agent."""
     if agents > len(order):

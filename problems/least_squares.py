@@ -6,7 +6,7 @@ import numpy as np
 
 from .checks import Array
 from .columns import Columns, LinearCopy
-from .data import Matrix, squared_norm
+from .data import Matrix, row_curvature, squared_norm
 from .smooth import Smooth
 from .sparsity import Excess
 
@@ -27,6 +27,10 @@ class LeastSquares(Smooth):
     @cached_property
     def curvature(self) -> float:  # type: ignore[override]
         return squared_norm(self.matrix)
+
+    @cached_property
+    def sample_curvature(self) -> float:
+        return row_curvature(self.matrix)
 
     def value(self, x: Array) -> float:
         residual = self.matrix @ x - self.rhs

@@ -17,6 +17,8 @@ class Smooth(ABC):
     convex: whether it is known to be convex.
     work: the cost of one gradient, in the units of `agent.compute`.
     samples: the number of terms, if f is a sum that `sampled_gradient` can draw from.
+    sample_curvature: the root mean square curvature of an estimate from one term, or 0 if unknown.
+        It is far above L if a few terms outweigh the rest.
     """
 
     curvature: Array | float
@@ -28,6 +30,10 @@ class Smooth(ABC):
     def lipschitz(self) -> float:
         """A Lipschitz constant of the gradient."""
         return float(np.max(self.curvature))
+
+    @property
+    def sample_curvature(self) -> float:
+        return 0.0
 
     @abstractmethod
     def value(self, x: Array) -> float: ...
@@ -168,6 +174,11 @@ class Sum(Smooth):
     @property
     def curvature(self) -> Array | float:  # type: ignore[override]
         return sum(abs(weight) * part.curvature for weight, part in self.terms)
+
+    @property
+    def sample_curvature(self) -> float:
+        weight, first = self.terms[0]
+        return abs(weight) * first.sample_curvature
 
     def value(self, x: Array) -> float:
         return sum(weight * part.value(x) for weight, part in self.terms)

@@ -25,6 +25,10 @@ class NegativeVariance(Smooth):
     def curvature(self) -> float:  # type: ignore[override]
         return 2 * self._half.curvature
 
+    @property
+    def sample_curvature(self) -> float:
+        return 2 * self._half.sample_curvature
+
     def value(self, x: Array) -> float:
         return -2 * self._half.value(x)
 

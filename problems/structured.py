@@ -76,6 +76,10 @@ class BlockConvex(Smooth):
     def gradient(self, x: Array) -> Array:
         return self.f.gradient(x)
 
+    @property
+    def sample_curvature(self) -> float:
+        return self.f.sample_curvature
+
     def sampled_gradient(self, x: Array, rows: Array) -> Array:
         return self.f.sampled_gradient(x, rows)
 

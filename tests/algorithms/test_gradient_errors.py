@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
+from scipy import sparse
 from toys import Bowl
 
+from straggler.algorithms import AsyncSgd, DiscAdmm, DiscAdmmFusion
 from straggler.algorithms.gradient_errors import (
     Bias,
     MiniBatch,
@@ -11,7 +13,9 @@ from straggler.algorithms.gradient_errors import (
     checked,
     oracle_of,
 )
+from straggler.problems import Lasso
 from straggler.problems.least_squares import LeastSquares
+from straggler.scenarios import solve
 
 RNG = np.random.default_rng(0)
 A, B, X = RNG.standard_normal((20, 16)), RNG.standard_normal(20), RNG.standard_normal(16)
@@ -80,3 +84,44 @@ def test_work_and_scalars_follow_the_parts():
 def test_bad_parts_are_refused(make, message):
     with pytest.raises((TypeError, ValueError), match=message):
         make()
+
+
+def heavy_lasso(seed, heavy=1, agents=3):
+    rng = np.random.default_rng(seed)
+    a = rng.standard_normal((300, 4))
+    a[:heavy] *= 30
+    b = a @ [1, 2, 3, 4] + 0.1 * rng.standard_normal(300)
+    return Lasso(a, b, strength=0, agents=agents), np.linalg.lstsq(a, b)[0]
+
+
+@pytest.mark.parametrize("form", [np.array, sparse.csr_array])
+def test_a_sample_curvature_is_the_root_mean_square_of_the_rows_hessians(form):
+    squares = [np.linalg.matrix_power(len(A) * np.outer(row, row), 2) for row in A]
+    expected = np.linalg.norm(np.mean(squares, axis=0), 2) ** 0.5
+    assert LeastSquares(form(A), B).sample_curvature == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("shape", [(100, 1), (100, 4), (30, 10), (20, 50), (2000, 3)])
+def test_even_rows_are_as_rough_as_their_rank_says(shape):
+    f = LeastSquares(np.random.default_rng(0).standard_normal(shape), np.zeros(shape[0]))
+    expected = 1 + min(shape) / 2 * (1 - 2 / shape[0])
+    assert MiniBatch(2).roughness(f, np.zeros(shape[1])) == expected
+
+
+@pytest.mark.parametrize("kind", [DiscAdmmFusion, DiscAdmm, AsyncSgd])
+@pytest.mark.parametrize("error", [VarianceReduced(2), MiniBatch(2)], ids=repr)
+def test_heavy_rows_do_not_throw_a_default_run_off(kind, error):
+    problem, _ = heavy_lasso(0, heavy=3, agents=1)
+    objective = solve(problem, kind(errors=error, iterations=500)).history["objective"]
+    assert objective.max() <= 2 * objective.iloc[0]
+    assert objective.iloc[-1] < objective.iloc[0] / 5
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", [DiscAdmmFusion, DiscAdmm, AsyncSgd])
+@pytest.mark.parametrize("seed", range(3))
+def test_with_one_heavy_row_variance_reduction_converges(kind, seed):
+    problem, solution = heavy_lasso(seed)
+    result = solve(problem, kind(errors=VarianceReduced(2)), seed=seed, tolerance=1e-2)
+    assert result.status == "converged"
+    np.testing.assert_allclose(result.solution, solution, atol=1e-3)
