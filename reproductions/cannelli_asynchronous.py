@@ -30,7 +30,7 @@ PASS = 0.05
 
 @dataclass(frozen=True)
 class Size:
-    """passes: each run's budget, in passes over all coordinates by the workers together."""
+    """passes: each run has the time that the workers need for so many whole gradients."""
 
     columns: int = 400
     batch: int = 5
