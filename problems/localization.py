@@ -12,11 +12,13 @@ from .checks import Array, amount, choice, finite, some, whole
 from .consensus import Consensus
 from .constraints import KeepOut
 from .forms import Partitioned
-from .multilateration import anchored_groups, multilaterate
+from .multilateration import multilaterate
 from .problem import Layout, Problem
 from .regularizers import Box, Regularizer, Separable, SquaredDistance, Zero
 from .smooth import Smooth
 from .stress import NetworkStress, NodeStress, StressCopy
+from .survey import SAY_HEIGHT, SIDES, Survey
+from .survey_warnings import Doubts
 from .zones import checked_zones, inside, moved_out, scattered
 
 Start = Literal["multilateration", "random"] | Mapping[Any, Sequence[float]]
@@ -39,6 +41,12 @@ class Localization(Problem):
     epsilon: ε, in squared units of length. By default √ε is 1e-5 of the mean range.
     zones: keep-out disks (x, y, radius) or balls (x, y, z, radius), in which no node may lie. A
         start that is worked out here is moved out of them, and one that is given is refused.
+    height: the z of every free node, if it is known. The anchors may then be level.
+    side: or else, whether the free nodes are "below" the highest anchor or "above" the lowest.
+    loss: "cauchy" turns the square e² of an error into c² log(1 + e²/c²), so that outliers hardly
+        pull. c is `loss_scale`, by default a tenth of the median range.
+    noise: the standard deviation of a range of median weight, if it is known. It is used only to
+        judge the misfit, for the warnings.
 
     A solution has one row for each of `labels`. They are sorted if all are integers, and otherwise
     in order of first mention.
@@ -54,6 +62,11 @@ class Localization(Problem):
         start: Start = "multilateration",
         epsilon: float | None = None,
         zones: Iterable[Sequence[float]] = (),
+        height: float | None = None,
+        side: Literal["below", "above"] | None = None,
+        loss: Literal["squared", "cauchy"] = "squared",
+        loss_scale: float | None = None,
+        noise: float | None = None,
         seed: int = 0,
     ) -> None:
         rows = _checked_rows(ranges)
@@ -69,7 +82,7 @@ class Localization(Problem):
         self._index = {label: i for i, label in enumerate(self.labels)}
         self._pairs = np.array([(self._index[a], self._index[b]) for a, b, _, _ in rows])
         self._ranges, self._weights = np.array([row[2:] for row in rows]).T
-        self._dimension = _dimension(anchors)
+        self._dimension = _dimension(anchors, height, side)
         self._given = self._table("anchors", anchors)
         self._anchors = ~np.isnan(self._given[:, 0])
         self._zones = checked_zones(zones, self._dimension)
@@ -82,10 +95,22 @@ class Localization(Problem):
         self._epsilon = (1e-5 * scale) ** 2 if epsilon is None else epsilon
         amount("epsilon", self._epsilon, zero=False)
 
-        self.f = self._stress = NetworkStress(
-            len(self.labels), self._pairs, self._ranges, self._weights, self._epsilon
+        self._cauchy = _cauchy(loss, loss_scale, float(np.median(self._ranges)) or scale)
+        measured = self._pairs, self._ranges, self._weights
+        noise = None if noise is None else amount("noise", noise)
+        self._survey = Survey(
+            self.labels, *measured, self._given, height, side, self._cauchy, noise
         )
-        self.h = Separable([(self._anchors, self._tether(self._given[self._anchors]))])
+        self._survey.check_anchors()
+        self._doubts = Doubts(self._survey, self._truth, self._zones)
+
+        self.f = self._stress = NetworkStress(
+            len(self.labels), *measured, self._epsilon, self._cauchy
+        )
+        parts = [(self._anchors, self._tether(self._given[self._anchors]))]
+        if self._survey.upright:
+            parts.append((~self._anchors, self._room(~self._anchors)))
+        self.h = Separable(parts)
         if len(self._zones):
             self.h = Separable([(k, self._h_of(k)) for k in range(len(self.labels))])
         self.start = finite("start", self._first_guess(start, whole("seed", seed, 0), scale))
@@ -134,7 +159,8 @@ class Localization(Problem):
         try:
             if lonely := sorted(set(range(len(fixed), agents)) - set(pairs.ravel().tolist())):
                 raise ValueError(f"no other node is within reach of {some(lonely)}")
-            anchored_groups(range(agents), pairs, np.arange(agents) < len(fixed), truth)
+            given = np.where(np.arange(agents)[:, None] < len(fixed), truth, np.nan)
+            Survey(range(agents), pairs, ranges, np.ones(len(pairs)), given).check_anchors()
         except ValueError as error:
             cause = str(error).partition("; ")[0]
             raise ValueError(f"with seed {seed}, {cause}; raise radius above {radius}") from None
@@ -143,6 +169,7 @@ class Localization(Problem):
             dict(enumerate(truth[: len(fixed)].tolist())),
             zones=kept_out,
             truth=dict(enumerate(truth.tolist())),
+            noise=noise,
             seed=seed,
             **options,
         )
@@ -162,8 +189,9 @@ class Localization(Problem):
         terms: dict[Hashable, tuple[Smooth, Regularizer, list[Hashable]]] = {}
         for k, label in enumerate(self.labels):
             mine = [pair for _, pair in links[k]]
+            ranges, weights = self._ranges[mine], self._weights[mine]
             terms[label] = (
-                NodeStress(self._ranges[mine], self._weights[mine], self._dimension, self._epsilon),
+                NodeStress(ranges, weights, self._dimension, self._epsilon, self._cauchy),
                 self._h_of(k),
                 [self.labels[j] for j, _ in links[k]],
             )
@@ -204,6 +232,12 @@ class Localization(Problem):
                 metrics["nrmse"] = float(np.sqrt(squared[known].sum() / size)) if size else np.nan
         return metrics
 
+    def warnings(self) -> list[str]:
+        return self._doubts.before()
+
+    def warnings_about(self, x: Array) -> list[str]:
+        return self._doubts.about(x)
+
     def _check_agents(self, agents: Sequence[Hashable], remedy: str) -> None:
         if differ := sorted(set(agents) ^ set(self.labels), key=str):
             raise ValueError(
@@ -211,8 +245,14 @@ class Localization(Problem):
             )
 
     def _h_of(self, k: int) -> Regularizer:
-        h = self._tether(self._given[k]) if self._anchors[k] else Zero()
-        return KeepOut(h, self._zones) if len(self._zones) and not isinstance(h, Box) else h
+        h = self._tether(self._given[k]) if self._anchors[k] else self._room(k)
+        pinned = self._anchors[k] and self._anchor_weight is None
+        return KeepOut(h, self._zones) if len(self._zones) and not pinned else h
+
+    def _room(self, nodes: int | Array) -> Regularizer:
+        if not self._survey.upright:
+            return Zero()
+        return Box(*(bound[nodes] for bound in self._survey.bounds))
 
     def _check_outside(self, points: Array, what: str, remedy: str) -> None:
         for k in np.flatnonzero(inside(points, self._zones).any(axis=1)).tolist():
@@ -247,14 +287,13 @@ class Localization(Problem):
         return table
 
     def _first_guess(self, start: Start, seed: int, scale: float) -> Array:
-        groups = anchored_groups(self.labels, self._pairs, self._anchors, self._given)
         rng = np.random.default_rng([seed, 1])
         if isinstance(start, Mapping):
             guess = self._table("start", start)
             if len(absent := np.flatnonzero(np.isnan(guess[:, 0]) & ~self._anchors)):
                 who = some(self.labels[i] for i in absent.tolist())
                 raise ValueError(f"start lacks {who}; give every free node")
-            guess[self._anchors] = self._given[self._anchors]
+            guess = np.where(self._anchors[:, None], self._given, self._at_height(guess))
             self._check_outside(
                 guess, "the start is infeasible: the node", "move it out, or leave out start"
             )
@@ -269,11 +308,22 @@ class Localization(Problem):
             guess = rng.uniform(low, high, self._given.shape)
         else:
             choice("start", start, ("multilateration", "random"))
-            guess = multilaterate(groups, self._pairs, self._ranges, self._given)
+            guess = multilaterate(self._survey)
             # Neighbors that start on one spot feel no force to part them.
             twins = np.unique(self._pairs[np.equal(*guess[self._pairs.T]).all(axis=1)])
             guess[twins] += 1e-3 * scale * rng.standard_normal(guess[twins].shape)
-        return np.where(self._anchors[:, None], self._given, moved_out(guess, self._zones))
+        guess = moved_out(self._at_height(guess), self._zones, level=self._survey.upright)
+        return np.where(self._anchors[:, None], self._given, guess)
+
+    def _at_height(self, guess: Array) -> Array:
+        """The guess at the given height, or on the given side of the anchors."""
+        survey = self._survey
+        for free, fixed in survey.groups if survey.side else ():
+            # In the plane of level anchors, a node feels no force to leave it.
+            level = self._given[fixed, 2].mean()
+            depth = np.maximum(np.abs(guess[free, 2] - level), 0.1 * survey.size)
+            guess[free, 2] = level + SIDES[str(survey.side)] * depth
+        return np.asarray(np.clip(guess, *survey.bounds))
 
 
 def _checked_rows(ranges: Iterable[Sequence[Any]]) -> list[tuple[Hashable, Hashable, float, float]]:
@@ -294,13 +344,36 @@ def _checked_rows(ranges: Iterable[Sequence[Any]]) -> list[tuple[Hashable, Hasha
     return list(rows.values())
 
 
-def _dimension(anchors: Mapping[Any, Sequence[float]]) -> int:
+def _cauchy(loss: str, loss_scale: float | None, median: float) -> float | None:
+    choice("loss", loss, ("squared", "cauchy"))
+    if loss == "cauchy":
+        return 0.1 * median if loss_scale is None else amount("loss_scale", loss_scale, zero=False)
+    if loss_scale is not None:
+        raise ValueError('the squared loss has no loss_scale; remove it, or set loss = "cauchy"')
+    return None
+
+
+def _dimension(
+    anchors: Mapping[Any, Sequence[float]], height: float | None, side: str | None
+) -> int:
     dimension = finite("the first anchor", next(iter(anchors.values()), (0, 0))).size
     if dimension not in (2, 3):
         raise ValueError(f"an anchor has {dimension} coordinates; give 2 or 3")
-    if len(anchors) <= dimension:
+    if side is not None:
+        choice("side", side, tuple(SIDES))
+    if height is not None:
+        real = isinstance(height, numbers.Real) and not isinstance(height, bool)
+        if not (real and np.isfinite(height)):
+            raise ValueError(f"height is {height!r}; give one number, the z of every free node")
+        if side is not None:
+            raise ValueError("both height and side are given; keep height if you know it")
+    upright = height is not None or side is not None
+    if upright and dimension == 2:
+        name = "side" if height is None else "height"
+        raise ValueError(f"{name} is given, but the anchors have no z; give each anchor its z")
+    if len(anchors) < (fewest := 3 if upright else dimension + 1):
         raise ValueError(
             f"too few anchors: {len(anchors)} cannot fix a map in {dimension}-D; "
-            f"give at least {dimension + 1}"
+            f"give at least {fewest}" + f", or {SAY_HEIGHT}" * (len(anchors) == 3)
         )
     return dimension

@@ -1,69 +1,71 @@
 """A first guess of positions, from shortest-path distances to the anchors."""
 
-from collections.abc import Hashable, Sequence
-
 import numpy as np
 
-from .checks import Array, some
+from .checks import Array
+from .stress import losses
+from .survey import SIDES, Survey
+
+_DRAWS = 60
 
 
-def anchored_groups(
-    labels: Sequence[Hashable], pairs: Array, anchors: Array, positions: Array
-) -> list[tuple[Array, Array]]:
-    """The (free nodes, anchors) of each connected group, once it is sure that they can be placed.
+def multilaterate(survey: Survey) -> Array:
+    """The anchors, and each free node where its path lengths to them say."""
+    guess = survey.given.copy()
+    for free, fixed in survey.groups:
+        center = survey.given[fixed].mean(axis=0)
+        anchors = survey.given[fixed] - center
+        paths = survey.paths(fixed)[:, free]
+        if survey.upright:
+            guess[free] = center + _located(survey, anchors, paths.T, center)
+        else:
+            # ‖p − a‖² = path² is linear in p once the mean over the anchors is taken off.
+            sides = (anchors**2).sum(axis=1)[:, None] - paths**2
+            guess[free] = center + np.linalg.lstsq(2 * anchors, sides - sides.mean(axis=0))[0].T
+    return guess if survey.cauchy is None else by_consent(survey, guess, survey.cauchy)
 
-    `anchors` is a mask, and `positions` is read only there.
+
+def _located(survey: Survey, anchors: Array, paths: Array, center: Array) -> Array:
+    """A point for each row of `paths`, from anchors that the rows share or have each their own.
+
+    The anchors and the points are measured from `center`.
     """
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
-    n, dimension = positions.shape
-    links = coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(n, n))
-    count, group_of = connected_components(links, directed=False)
-    groups = []
-    for group in range(count):
-        free = np.flatnonzero((group_of == group) & ~anchors)
-        fixed = np.flatnonzero((group_of == group) & anchors)
-        if not len(free):
-            continue
-        who = f"the node{'s' * (len(free) > 1)} {some(labels[i] for i in free.tolist())}"
-        if not len(fixed):
-            raise ValueError(
-                f"no path of ranges leads from {who} to an anchor; "
-                "add a range that links them to the rest, or leave them out"
-            )
-        reached = some(labels[i] for i in fixed.tolist())
-        if len(fixed) <= dimension:
-            raise ValueError(
-                f"too few anchors can be reached from {who}: only {reached}; "
-                f"link them to at least {dimension + 1}, and check how the ids are spelled"
-            )
-        spread = np.linalg.svd(positions[fixed] - positions[fixed].mean(axis=0), compute_uv=False)
-        if spread[-1] <= 1e-6 * spread[0]:
-            shape, other = ("line", "") if dimension == 2 else ("plane", ", or leave out z")
-            raise ValueError(
-                f"the anchors {reached} lie on one {shape}, so a mirror image fits as well; "
-                f"add an anchor off that {shape}{other}"
-            )
-        groups.append((free, fixed))
-    return groups
+    axes = 2 if survey.upright else survey.dimension
+    across, up = anchors[..., :axes], anchors[..., axes:]
+    inverse = np.linalg.pinv(2 * (across - across.mean(axis=-2, keepdims=True)), 1e-8)
+    z = np.full((len(paths), 1, up.shape[-1]), (survey.height or 0.0) - center[-1])
+    if survey.side:
+        z[:] = 0
+    for _ in range(5 if survey.side else 1):  # the place and the depth each need the other
+        sides = (across**2).sum(axis=-1) + ((up - z) ** 2).sum(axis=-1) - paths**2
+        place = (inverse @ (sides - sides.mean(axis=1, keepdims=True))[..., None]).mT
+        if survey.side:
+            left = (paths**2 - ((across - place) ** 2).sum(axis=-1)).mean(axis=1)
+            depth = np.sqrt(np.maximum(left, 0))[:, None, None]
+            z = up.mean(axis=-2, keepdims=True) + SIDES[survey.side] * depth
+    return np.concatenate([place, z], axis=2)[:, 0]
 
 
-def multilaterate(
-    groups: Sequence[tuple[Array, Array]], pairs: Array, ranges: Array, positions: Array
-) -> Array:
-    """`positions`, with each free node put where its path lengths to the anchors say."""
-    from scipy.sparse import csr_array
-    from scipy.sparse.csgraph import dijkstra
+def by_consent(survey: Survey, guess: Array, scale: float) -> Array:
+    """A guess that outliers do not sway, as a robust loss has many local minima.
 
-    guess = positions.copy()
-    ends = tuple(pairs.T.astype(np.int32))  # older scipy's dijkstra takes no wider indices
-    lengths = csr_array((np.maximum(ranges, 1e-300), ends), shape=(len(guess),) * 2)
-    for free, fixed in groups:
-        center = positions[fixed].mean(axis=0)
-        anchors = positions[fixed] - center
-        paths = dijkstra(lengths, directed=False, indices=fixed)[:, free]
-        # ‖p − a‖² = path² is linear in p once the mean over the anchors is taken off.
-        sides = (anchors**2).sum(axis=1)[:, None] - paths**2
-        guess[free] = center + np.linalg.lstsq(2 * anchors, sides - sides.mean(axis=0))[0].T
-    return guess
+    Again and again, each node is placed from a few neighbors drawn at random, and stays there if
+    that lowers its loss. The loss starts out wide, since the neighbors are misplaced too.
+    """
+    free = np.flatnonzero(~survey.anchors & (survey.degrees >= survey.fewest_anchors))
+    lengths, center = survey.lengths()[free], guess[survey.anchors].mean(axis=0)
+    degrees, rng = survey.degrees[free], np.random.default_rng(0)
+    node = np.arange(len(free)).repeat(degrees)
+    firsts = lengths.indptr[:-1, None] + np.arange(survey.fewest_anchors)
+    points = guess - center
+
+    def misfit(places: Array, width: float) -> Array:
+        errors = lengths.data - np.linalg.norm(places[node] - points[lengths.indices], axis=1)
+        return np.bincount(node, losses(errors, width), len(free))
+
+    for width in scale * np.geomspace(5, 1, _DRAWS):
+        few = np.argsort(node + rng.random(len(node)))[firsts]
+        places = _located(survey, points[lengths.indices[few]], lengths.data[few], center)
+        better = misfit(places, width) < misfit(points[free], width)
+        points[free[better]] = places[better]
+    return np.asarray(points + center)

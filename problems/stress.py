@@ -1,4 +1,7 @@
-"""The misfit of positions to measured ranges, w · (range − d)² with d = √(‖p − q‖² + ε)."""
+"""The misfit of positions to measured ranges, w · (range − d)² with d = √(‖p − q‖² + ε).
+
+Given a `cauchy` scale c, the square e² of an error gives way to c² log(1 + e²/c²).
+"""
 
 from functools import cached_property
 
@@ -12,15 +15,38 @@ from .smooth import Smooth, Surrogate
 _RANGES_PER_UNIT = 10
 
 
+def losses(errors: Array, cauchy: float | None) -> Array:
+    return errors**2 if cauchy is None else cauchy**2 * np.log1p((errors / cauchy) ** 2)
+
+
+def trust(errors: Array, cauchy: float | None) -> Array:
+    """The slope of the loss over that of the square: near 1 for a small error, 0 for an outlier."""
+    return np.ones_like(errors) if cauchy is None else 1 / (1 + (errors / cauchy) ** 2)
+
+
+def _believed(ranges: Array, d: Array, cauchy: float | None) -> Array:
+    """The ranges for which the square has the loss's slope at d.
+
+    The loss bends no more than the square, so that square also lies above it, but for a constant.
+    """
+    return ranges if cauchy is None else d + (ranges - d) * trust(ranges - d, cauchy)
+
+
 class NetworkStress(Smooth):
     """Twice the sum over all pairs, as both ends count it. x has a row for each node."""
 
     def __init__(
-        self, nodes: int, pairs: Array, ranges: Array, weights: Array, epsilon: float
+        self,
+        nodes: int,
+        pairs: Array,
+        ranges: Array,
+        weights: Array,
+        epsilon: float,
+        cauchy: float | None = None,
     ) -> None:
         self._a, self._b = pairs.T
         self._ranges, self._weights, self._epsilon = ranges, weights, epsilon
-        self._nodes = nodes
+        self._nodes, self._cauchy = nodes, cauchy
         self.curvature = 8 * np.bincount(pairs.ravel(), weights.repeat(2), nodes)[:, None]
         self.work = (2 * len(pairs) + nodes) / _RANGES_PER_UNIT
 
@@ -29,11 +55,12 @@ class NetworkStress(Smooth):
         return gaps, np.sqrt(np.einsum("ij,ij->i", gaps, gaps) + self._epsilon)
 
     def value(self, x: Array) -> float:
-        return 2 * float(np.sum(self._weights * (self._ranges - self._gaps(x)[1]) ** 2))
+        errors = self._ranges - self._gaps(x)[1]
+        return 2 * float(np.sum(self._weights * losses(errors, self._cauchy)))
 
     def gradient(self, x: Array) -> Array:
         gaps, d = self._gaps(x)
-        forces = gaps.T * (4 * self._weights * (1 - self._ranges / d))
+        forces = gaps.T * (4 * self._weights * (1 - _believed(self._ranges, d, self._cauchy) / d))
         n = self._nodes
         return np.column_stack(
             [np.bincount(self._a, f, n) - np.bincount(self._b, f, n) for f in forces]
@@ -43,9 +70,8 @@ class NetworkStress(Smooth):
         """The sum over one node's ranges, as a function of the whole map."""
         mine = (self._a == node) | (self._b == node)
         pairs = np.column_stack([self._a[mine], self._b[mine]])
-        share = NetworkStress(
-            self._nodes, pairs, self._ranges[mine], self._weights[mine] / 2, self._epsilon
-        )
+        ranges, halves = self._ranges[mine], self._weights[mine] / 2
+        share = NetworkStress(self._nodes, pairs, ranges, halves, self._epsilon, self._cauchy)
         share.work = (len(pairs) + 1) / _RANGES_PER_UNIT
         return share
 
@@ -64,7 +90,7 @@ class StressCopy(WorkingCopy):
 
     def __init__(self, f: NetworkStress, start: Array) -> None:
         super().__init__(f, start)
-        self._stars, self._epsilon = f.stars, f._epsilon
+        self._stars, self._epsilon, self._cauchy = f.stars, f._epsilon, f._cauchy
         self._dimension: int = start.shape[1]
         # With its neighbors held, a node meets half of the bound for all nodes moving at once.
         self._curvature = np.repeat(f.curvature, self._dimension) / 2
@@ -77,7 +103,7 @@ class StressCopy(WorkingCopy):
         points = self.x.reshape(self.shape)
         gaps = points[node] - points[others]
         d = np.sqrt((gaps * gaps).sum(axis=1, keepdims=True) + self._epsilon)
-        return gaps, d, ranges, stiffness
+        return gaps, d, _believed(ranges, d, self._cauchy), stiffness
 
     def gradient(self, cells: Array) -> Array:
         stars = map(self._gaps, self._nodes(cells))
@@ -90,17 +116,27 @@ class StressCopy(WorkingCopy):
         return np.asarray(self._curvature[cells])
 
     def hessian(self, cells: Array) -> Array:
-        gaps, d, r, k = self._gaps(*self._nodes(cells))
+        (node,) = self._nodes(cells)
+        gaps, d, r, k = self._gaps(node)
+        share = trust(self._stars[node][1] - d, self._cauchy)
+        along = k * r / d**3 - k * (1 - share * (2 * share - 1)) / d**2
         across = np.sum(k * (1 - r / d)) * np.eye(self._dimension)
-        return np.asarray(across + gaps.T @ (gaps * (k * r / d**3)))
+        return np.asarray(across + gaps.T @ (gaps * along))
 
 
 class NodeStress(Smooth):
     """The sum over one node's ranges. x is its position and then its neighbors', flattened."""
 
-    def __init__(self, ranges: Array, weights: Array, dimension: int, epsilon: float) -> None:
+    def __init__(
+        self,
+        ranges: Array,
+        weights: Array,
+        dimension: int,
+        epsilon: float,
+        cauchy: float | None = None,
+    ) -> None:
         self._ranges, self._epsilon, self._dimension = ranges[:, None], epsilon, dimension
-        self._stiffness = 2 * weights[:, None]
+        self._stiffness, self._cauchy = 2 * weights[:, None], cauchy
         self.curvature = 4 * np.append(weights.sum(), weights).repeat(dimension)
         self.work = (len(ranges) + 1) / _RANGES_PER_UNIT
 
@@ -110,17 +146,19 @@ class NodeStress(Smooth):
         return gaps, np.sqrt((gaps * gaps).sum(axis=1, keepdims=True) + self._epsilon)
 
     def value(self, x: Array) -> float:
-        return float(np.sum(self._stiffness * (self._ranges - self._gaps(x)[1]) ** 2)) / 2
+        errors = self._ranges - self._gaps(x)[1]
+        return float(np.sum(self._stiffness * losses(errors, self._cauchy))) / 2
 
     def gradient(self, x: Array) -> Array:
         gaps, d = self._gaps(x)
-        forces = gaps * (self._stiffness * (1 - self._ranges / d))
+        forces = gaps * (self._stiffness * (1 - _believed(self._ranges, d, self._cauchy) / d))
         return np.concatenate([-forces.sum(axis=0), forces.ravel()])
 
     def majorizer(self, at: Array) -> Surrogate:
         """Keeps the quadratic d², and linearizes the concave −d."""
         gaps, d = self._gaps(at)
-        return _Springs(self._stiffness, gaps * (self._ranges / d), self.curvature, self.work)
+        rest = gaps * (_believed(self._ranges, d, self._cauchy) / d)
+        return _Springs(self._stiffness, rest, self.curvature, self.work)
 
 
 class _Springs(Surrogate):

@@ -27,13 +27,18 @@ def inside(points: Array, zones: Array) -> Array:
     return np.asarray(np.linalg.norm(points[:, None] - zones[:, :-1], axis=2) < zones[:, -1])
 
 
-def moved_out(points: Array, zones: Array) -> Array:
-    """The points, with each that is in a zone taken out by the shortest of some straight ways."""
+def moved_out(points: Array, zones: Array, *, level: bool = False) -> Array:
+    """The points, with each that is in a zone taken out by the shortest of some straight ways.
+
+    If `level`, the ways keep a point's height.
+    """
     points, radii = points.copy(), zones[:, -1] * (1 + _CLEARANCE)
     compass = np.array(list(itertools.product((-2, -1, 0, 1, 2), repeat=points.shape[1])))
     for i in np.flatnonzero(inside(points, zones).any(axis=1)):
         offsets = points[i] - zones[:, :-1]
         ways = np.vstack([offsets, compass])
+        if level:
+            ways[:, 2] = 0
         ways = ways[ways.any(axis=1)]
         ways /= np.linalg.norm(ways, axis=1, keepdims=True)
         # Along a way, a zone lies within `half` of `middle`. Leaving one may enter the next.

@@ -9,7 +9,7 @@ from ..schema.base import Agents, Amount, Positive
 from .base import ProblemTable, check_reach
 
 _FILES = "ranges", "anchors", "truth"
-_GENERATOR = "agents", "radius", "noise", "dimension"
+_GENERATOR = "agents", "radius", "dimension"
 
 
 class LocalizationTable(ProblemTable):
@@ -25,10 +25,15 @@ class LocalizationTable(ProblemTable):
     start: Literal["multilateration", "random"] = "multilateration"
     epsilon: Positive | None = None
     zones: list[list[float]] = []  # noqa: RUF012
+    height: float | None = None
+    side: Literal["below", "above"] | None = None
+    loss: Literal["squared", "cauchy"] = "squared"
+    loss_scale: Positive | None = None
 
     def build(self, inputs: Inputs, seed: int) -> Localization:
         options = self.given("kind", "seed", *_FILES)
         if self.model_fields_set.isdisjoint(_FILES):
+            self.forbid("unless the anchors come from a file", "height", "side")
             radius = self.radius or {2: 0.5, 3: 0.7}[self.dimension]
             check_reach(self.agents, radius, self.dimension)
             return Localization.generate(seed=seed, **options)

@@ -94,7 +94,7 @@ MISTAKES = {
     "true for a number": ("loss = 0.2", "loss = true", "line 11, network.loss", "a number"),
     "missing file": ('"ranges.csv"', '"range.csv"', "line 6, problem.ranges", "'ranges.csv'"),
     "missing key": ('anchors = "anchors.csv"', "", "line 4, problem.anchors", "missing"),
-    "unused key": ("[network]", "noise = 1\n[network]", "line 9, problem.noise", "no use"),
+    "unused key": ("[network]", "radius = 1\n[network]", "line 9, problem.radius", "no use"),
     "single solver table": ("[[solver]]", "[solver]", "line 16, solver", "[[solver]]"),
     "newer format": ("format = 1", "format = 2", "line 1, format", "upgrade"),
     "not TOML": ("seed = 1", "seed = ", "line 2", "not valid TOML"),
