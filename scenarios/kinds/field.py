@@ -41,11 +41,9 @@ class FieldTable(ProblemTable):
             return Field.generate(seed=seed, **options)
         self.require("to read a field from files", "measurements", "edges")
         self.forbid("when the field comes from files", *_GENERATOR)
-        for key, reader in ("positions", read_positions), ("truth", read_values):
-            if key in self.model_fields_set:
-                options[key] = inputs.read(reader, self, key)
-        return Field(
-            inputs.read(read_measurements, self, "measurements"),
-            inputs.read(read_edges, self, "edges"),
-            **options,
-        )
+        measurements, unit = inputs.read(read_measurements, self, "measurements")
+        if self.positions is not None:
+            options["positions"] = inputs.read(read_positions, self, "positions")
+        if self.truth is not None:
+            options["truth"] = inputs.read(read_values, self, "truth", unit)
+        return Field(measurements, inputs.read(read_edges, self, "edges"), **options)

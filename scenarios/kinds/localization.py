@@ -4,7 +4,7 @@ from typing import Literal
 
 from ...problems import Localization
 from ..inputs import Inputs
-from ..readers.localization import read_positions, read_ranges
+from ..readers.localization import read_survey
 from ..schema.base import Agents, Amount, Positive
 from .base import ProblemTable, check_reach
 
@@ -39,10 +39,6 @@ class LocalizationTable(ProblemTable):
             return Localization.generate(seed=seed, **options)
         self.require("to read a network from files", "ranges", "anchors")
         self.forbid("when the ranges come from a file", *_GENERATOR)
-        return Localization(
-            inputs.read(read_ranges, self, "ranges"),
-            inputs.read(read_positions, self, "anchors"),
-            truth=None if self.truth is None else inputs.read(read_positions, self, "truth"),
-            seed=seed,
-            **options,
-        )
+        names = {key: name for key in _FILES if (name := getattr(self, key)) is not None}
+        ranges, anchors, truth = inputs.read_together(read_survey, names)
+        return Localization(ranges, anchors, truth=truth, seed=seed, **options)

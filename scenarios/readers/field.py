@@ -3,29 +3,37 @@
 from pathlib import Path
 
 from ..errors import InputError
-from .records import NODE, SOURCE, TARGET, WEIGHT, Column, read_records
+from ..notices import warn
+from .localization import OTHER_ID
+from .measures import Measure, factor, read_measures
+from .records import NODE, SOURCE, TARGET, WEIGHT, Record, read_records
 from .tables import place
 
-_VALUES = NODE, Column("value", "values measurement reading", numeric=True)
+_VALUES = [(node, Measure("value", "values measurement reading")) for node in (NODE, OTHER_ID)]
 _EDGES = SOURCE, TARGET, WEIGHT
+#: What loggers write in place of a reading.
+_CODES = {-99, -99.9, -999, -999.9, -9999, -99999, 999, 999.9, 9999, 99999, -32768, 32767, 65535}
 
 
-def read_measurements(path: Path) -> dict[str, list[float]]:
-    """All the values of each id, in the order of the file."""
+def read_measurements(path: Path) -> tuple[dict[str, list[float]], str]:
+    """All the values of each id, in the order of the file, and their unit if it is stated."""
+    records, unit = _read(path)
     values: dict[str, list[float]] = {}
-    for record in read_records(path, _VALUES):
+    for record in records:
         values.setdefault(record.texts[0], []).append(record.numbers[0])
-    return values
+    return values, unit
 
 
-def read_values(path: Path) -> dict[str, float]:
-    """The one value of each id."""
+def read_values(path: Path, unit: str = "") -> dict[str, float]:
+    """The one value of each id, converted if it has another unit than this."""
+    records, own = _read(path)
+    scale = factor(path, own, unit)
     values: dict[str, float] = {}
-    for line, (node,), (value,) in read_records(path, _VALUES):
+    for line, (node,), (value,) in records:
         if node in values:
             cause = f"node {node!r} already has a value"
             raise InputError(place(path, line), cause, "Keep one row for each node")
-        values[node] = value
+        values[node] = scale * value
     return values
 
 
@@ -44,3 +52,18 @@ def read_edges(path: Path) -> list[tuple[str, str, float]]:
             cause = f"the edge between {a!r} and {b!r} already has another weight"
             raise InputError(place(path, line, "weight"), cause, "Keep one row for each pair")
     return list(edges.values())
+
+
+def _read(path: Path) -> tuple[list[Record], str]:
+    records, unit, _ = read_measures(path, *_VALUES)
+    if rest := [value for _, _, (value,) in records if value not in _CODES]:
+        low, high = min(rest), max(rest)
+        reach = max(3 * (high - low), abs(high) / 2)
+        if codes := [r for r in records if not low - reach <= r.numbers[0] <= high + reach]:
+            warn(
+                place(path, codes[0].line, "value"),
+                f"{codes[0].numbers[0]:g} looks like a code for a missing value, as the others lie "
+                f"from {low:g} to {high:g}, but it is used as a number",
+                f"Delete the rows with such a code ({len(codes)} in all), if that is what it is",
+            )
+    return records, unit
