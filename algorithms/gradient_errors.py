@@ -121,10 +121,10 @@ class MiniBatch(GradientError):
 
     def roughness(self, f: Smooth, x: Array) -> float:
         # The samples' curvatures add up to the Hessian's trace, which is at most its rank times L.
-        # That describes even samples. Heavy ones show in the variance, of which a third is enough,
-        # since the defaults leave a margin.
+        # Even samples have a variance of at most twice that rank, and heavy ones add the rest.
+        rank = min(x.size, f.samples)
         size, variance = self._size(f), (f.sample_curvature / (f.lipschitz or 1.0)) ** 2 - 1
-        return 1 + max(min(x.size, f.samples), variance / 3) / size * (1 - size / f.samples)
+        return 1 + max(rank, variance - 2 * rank) / size * (1 - size / f.samples)
 
     def wrap(self, inner: Oracle, f: Smooth, rng: np.random.Generator) -> Oracle:
         size = self._size(f)
