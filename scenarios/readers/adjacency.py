@@ -10,12 +10,14 @@ from scipy import sparse
 from .. import notices
 from ..errors import InputError
 from .bare import COMMENT
-from .edges import Links, ends_of, split_counts
+from .edges import Links, ends_of, is_apart, split_counts
 from .limits import check_graph
+from .records import TARGET, Column
 from .squares import Square, parse_square
 from .tables import Row, Table, place, quote
 
 _KEYED = re.compile(r"\s*([^\s:,;|]+) ?:(?:\s+[\[{]?([^:\[\]{}]*)[\]}]?,?)?\s*")
+_NEIGHBORS = Column("neighbors", "neighbours adjacent adjacency peers links")
 _SPELLINGS = {"true": "1", "false": "0", "inf": "nan", "infinity": "nan"}
 _ROUNDING = 1e-12  # of the largest entry
 
@@ -27,13 +29,17 @@ def keyed_rows(table: Table) -> list[Row]:
         if line.strip() and not COMMENT.match(line):
             if not (keyed := _KEYED.fullmatch(line)):
                 return []
-            cells = [keyed[1], *_pieces(keyed[2] or "")]
+            cells = [keyed[1], *pieces(keyed[2] or "")]
             rows.append(Row(number, [cell.strip("'\"") or cell for cell in cells]))
     return rows
 
 
 def parse_lists(path: Path, rows: list[Row]) -> Links:
     """Each line is a node and its neighbors, which may share a cell."""
+    first = rows[0].cells[: rows[0].width]
+    headed = len(first) == 2 and (TARGET.matches(first[1]) or _NEIGHBORS.matches(first[1]))
+    if headed and len(rows) > 1 and len(first[1]) > 1 and is_apart(rows):
+        rows = rows[1:]
     counts, rest = split_counts(rows)
     if counts[:1] == [len(rest)]:  # taken for counts unless they could be a node and its neighbor
         heads = {row.cells[0]: row.line for row in rest}
@@ -52,12 +58,13 @@ def parse_lists(path: Path, rows: list[Row]) -> Links:
     edges = []
     for _, (head, *cells) in rows:
         for cell in filter(None, cells):
-            shared = cell not in heads and all(piece in heads for piece in _pieces(cell))
-            edges += [(head, name) for name in (_pieces(cell) if shared else [cell])]
+            shared = cell not in heads and all(piece in heads for piece in pieces(cell))
+            edges += [(head, name) for name in (pieces(cell) if shared else [cell])]
     return Links(list(dict.fromkeys([*heads, *ends_of(edges)])), edges)
 
 
-def _pieces(text: str) -> list[str]:
+def pieces(text: str) -> list[str]:
+    """The names in a cell such as `[1, 2]`."""
     return re.findall(r"[^\s,;\[\]']+", text)
 
 

@@ -7,7 +7,7 @@ from typing import Any, Literal, get_args
 import networkx as nx
 
 from ..errors import InputError
-from .adjacency import is_graph_like, keyed_rows, matrix_links, parse_lists, parse_matrix
+from .adjacency import is_graph_like, keyed_rows, matrix_links, parse_lists, parse_matrix, pieces
 from .bare import attempt, bare_rows, countings, is_numbering, is_zero
 from .edges import Links, ends_of, find_header, is_apart, parse_counted, parse_edges, split_counts
 from .limits import check_graph
@@ -76,13 +76,16 @@ def _only_reading(table: Table, separator: str, rows: list[Row], directed: bool)
     if header and not header.short:
         edges = parse_edges(table, separator, rows)
         _doubt_total(path, header.body, edges)
+        _doubt_names(path, edges)
         return edges
     listed = attempt(parse_edges, table, separator, rows)
     lists = None if header else attempt(parse_lists, path, rows)
     if lists and _BY_NETWORKX.match(table.text) and _is_closed(lists, rows):
         return lists
     fits: dict[str, Links | Square] = {"edges": listed} if listed else {}
-    counted = attempt(parse_counted, table, separator, rows)
+    # A first edge of small numbers cannot count the links of a long list, so it is read only once.
+    too_few = listed and 2 * max(split_counts(rows)[0], default=0) < len(listed.edges) - HEAD
+    counted = None if too_few else attempt(parse_counted, table, separator, rows)
     if counted and not listed and header:  # the counts stand above the header
         return counted
     if counted and not header and (not listed or _may_count(counted, rows)):
@@ -98,18 +101,17 @@ def _only_reading(table: Table, separator: str, rows: list[Row], directed: bool)
                 fits.pop(name, None)
         if "edges" not in fits or len(square.names) > 2 or (square.axes and not header):
             fits["matrix"] = square
-    if len({_shape(reading, directed) for reading in fits.values()}) > 1:
+    if len(fits) > 1 and len({_shape(reading, directed) for reading in fits.values()}) > 1:
         raise _choice(path, fits, bool(listed and not header and _may_be_numbered(rows, listed)))
     if not fits:
         raise _misfit(table, separator, rows, square)
     layout, reading = next(iter(fits.items()))
     if layout == "adjacency-list" and lists:
         _doubt_counts(path, rows, lists)
-    if layout == "edges" and listed and counted and "counted-edges" in fits:
-        return counted._replace(nodes=listed.nodes)  # the counts happen to repeat an edge
     if layout == "edges" and listed:
         _doubt_total(path, header.body if header else rows, listed)
         _doubt_matrix(path, header.body if header else rows, listed, square)
+        _doubt_names(path, listed)
         if not header:
             _doubt_columns(path, rows, listed)
     return reading
@@ -221,6 +223,19 @@ def _doubt_counts(path: Path, rows: list[Row], lists: Links) -> None:
         )
 
 
+def _doubt_names(path: Path, links: Links) -> None:
+    """Refuse a name that is more likely another spelling of a node, or a list of nodes."""
+    known = set(links.nodes)
+    for name in links.nodes:
+        if name.endswith(".0") and name[:-2].isdigit() and name[:-2] in known:
+            cause = f"{quote(name)} and {quote(name[:-2])} may be one node or two"
+            raise InputError(str(path), cause, 'Write them alike, or set layout = "edges" for two')
+        if len(parts := pieces(name)) > 1 and "," in name and known.issuperset(parts):
+            cause = f"{quote(name)} may be one node, or a list of nodes"
+            remedy = 'Set layout = "edges" for one, or layout = "adjacency-list" for a list'
+            raise InputError(str(path), cause, remedy)
+
+
 def _doubt_total(path: Path, rows: list[Row], links: Links) -> None:
     (a, b), last = links.edges[-1], rows[-1]
     if is_summary(last.cells[0]) and NUMBER.fullmatch(b) and len(rows) > 2:
@@ -291,6 +306,6 @@ def _may_be_numbered(rows: list[Row], links: Links) -> bool:
     shifted = Links(ends_of(pairs), pairs)
     if len(set(pairs)) < len(pairs) or _loops(shifted) or not all(map(str.isdigit, shifted.nodes)):
         return False
-    varied = len(rows) > 2 and len({b for _, b in pairs}) > 1  # unlike weights that are all 1
+    varied = len(rows) > 2 and {b for _, b in pairs} != {"1"}  # unlike weights that are all 1
     likely = _loops(links) or (varied and (is_numbering(shifted.nodes) or not _is_connected(links)))
     return likely and _is_connected(shifted)

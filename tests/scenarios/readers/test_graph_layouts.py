@@ -143,7 +143,9 @@ def test_a_saved_graph_comes_back_or_is_refused_with_its_layout(read, writer, ro
             assert key in objection(read, content), content
             found, heard = read(content, layout=layout)
         assert found == expected, content
-        if layout not in ("matrix", "mixing"):
+        # Counts that are also a link of the graph are read as that link, listed again.
+        repeat = layout == "counted-edges" and graph.has_edge(len(graph), graph.size())
+        if layout not in ("matrix", "mixing") and not repeat:
             assert not heard, content
     assert layout is None or unaided >= rounds / 4
 
@@ -168,6 +170,7 @@ def test_a_saved_graph_comes_back_or_is_refused_with_its_layout(read, writer, ro
         ("4 2\n0 1 0.5\n1 2 0.5\n", "01 12 3"),
         ("3\n0 1 0\n1 0 1\n0 1 0\n", "01 12"),
         ("0 1\n1 0\n", "01"),
+        ('node,neighbors\n0,"[1, 2]"\n1,[0]\n2,[0]\n', "01 02"),
         (",1,0,1\n1,0,1,0\n0,1,0,1\n1,0,1,0\n", "01 03 12 23"),
         ("p,q\n0,1\n1,0\n", "pq"),
         (",p,q,r\np,,,\nq,1,,\nr,0,1,\n", "pq qr"),
@@ -198,6 +201,8 @@ CHOICES = [
     ("0 1 2\n1 3 4\n2 5 6\n", {}, {'layout = "adjacency-list"': "01 02 13 14 25 26"}),
     ("x\ty,z\ny\tx\nz\tx\n", {}, {'layout = "adjacency-list"': "xy xz"}),
     ("3 2\n2 1\n1 0\n0\n", {}, {'layout = "adjacency-list"': "01 12 23"}),
+    ('from,to\n0,"1,2"\n1,0\n2,0\n', {}, {'layout = "adjacency-list"': "01 02"}),
+    ("1 1.0\n1 2\n", {}, {'layout = "edges"': "11.0 12"}),
     ("a b c\nb d\n", {}, {'layout = "adjacency-list"': "ab ac bd"}),
     (
         "0 4 2\n4 0 3\n2 3 0\n",
@@ -269,6 +274,7 @@ GRAPHML = (
 EDITS = [
     ("3 2\n0 1\n1 2\n2\n", "Delete it if it counts", ("3 2", ""), "01 12"),
     ("0 1 2 3\n1 2 3 0\n", "a line for each link", ("(?s).+", "0 1\n1 2\n2 3\n3 0"), "01 03 12 23"),
+    ("from,to\n0,1.0\n1,2.0\n", "Write them alike", (r"\.0", ""), "01 12"),
     ("0 -> 1\n1 -> 2\n", "Leave a space in place", ("->", ""), "01 12"),
     ("(0, 1)\n(1, 2)\n", "Delete all the brackets", ("[()]", ""), "01 12"),
     ("[[0 1 0]\n [1 0 1]\n [0 1 0]]", "Delete all the brackets", (r"[\[\]]", ""), "01 12"),
