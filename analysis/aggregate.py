@@ -93,14 +93,14 @@ def by_label(results: Iterable[Result]) -> dict[str, list[Result]]:
 def groups(results: Iterable[Result]) -> list[Group]:
     """By setting, then by label, each in the order of first appearance."""
     return [
-        Group(label, runs[0].settings, runs)
+        Group(label, runs[0].named_settings, runs)
         for alike in by_setting(results).values()
         for label, runs in by_label(alike).items()
     ]
 
 
 def swept(results: Iterable[Result]) -> list[str]:
-    return list(dict.fromkeys(key for result in results for key in result.settings))
+    return list(dict.fromkeys(key for result in results for key in result.named_settings))
 
 
 def are_repeats(runs: Sequence[Result]) -> bool:

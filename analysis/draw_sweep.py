@@ -31,7 +31,7 @@ def sweep_figure(
 ) -> Sheet:
     """A panel for each combination of the other settings, all on the same axes."""
     pen = pen or pens(results)
-    results = [result for result in results if key in result.settings]
+    results = [result for result in results if key in result.named_settings]
     panels = by_setting(results, without=key)
     labels = list(dict.fromkeys(result.label for result in results))
     legend: Key = [(_line(pen[label]), legible(label)) for label in labels]
@@ -101,7 +101,9 @@ def _draw(
 
 def _set_x(axes: Axes, results: Sequence[Result], key: str) -> tuple[dict[str, float], bool]:
     """The place of each value, and whether all are numbers. Other values stand in their order."""
-    values = {show(result.settings[key], 12): result.settings[key] for result in results}
+    values = {
+        show(result.named_settings[key], 12): result.named_settings[key] for result in results
+    }
     if all(
         isinstance(value, numbers.Real)
         and not isinstance(value, bool)

@@ -35,7 +35,7 @@ def results_html(results: Sequence[Result]) -> str:
         whole = "summary" if summarized else "table"
         notes.append(f"These are {_MOST_ROWS} of {len(rows)} rows; .{whole} has them all.")
     picture = ""
-    if len({repr(result.settings) for result in results}) > _MOST_PANELS:
+    if len({repr(result.named_settings) for result in results}) > _MOST_PANELS:
         notes.append("There are too many settings to draw here; use .plot() or .plot_sweep().")
     elif any(len(result.history) for result in results):
         picture = _picture(results)

@@ -59,8 +59,8 @@ class Pictures:
     def _sweeps(self, runs: Sequence[Result]) -> list[Picture]:
         pictures = []
         for n, key in enumerate(swept(runs), start=1):
-            having = [run for run in runs if key in run.settings]
-            if len({show(run.settings[key], 12) for run in having}) > 1:
+            having = [run for run in runs if key in run.named_settings]
+            if len({show(run.named_settings[key], 12) for run in having}) > 1:
                 drawn, note = _spread_out(by_setting(having, without=key))
                 sheet = sweep_figure(drawn, key, width=_WIDTH, pen=self.pens)
                 words = f"Time to tolerance against {key}.{note}"
@@ -117,7 +117,7 @@ class Pictures:
 
     def _run(self, n: int, run: Result) -> list[Picture]:
         height = 4.8 if len(run.timeline.agents) <= 30 else 5.6
-        name = f"{run.label} ({setting(run)})" if run.settings else run.label
+        name = f"{run.label} ({setting(run)})" if run.named_settings else run.label
         solution = solution_figure(run, (0.42 * _WIDTH, height))
         timeline = timeline_figure(run, 0.0, self.window, (0.58 * _WIDTH, height))
         return [

@@ -57,6 +57,7 @@ class Result:
     warnings: reasons to doubt the result, each with what to do. A healthy run has none.
     parameters: the solver's, with the defaults worked out.
     label, settings: the name of the run in plots, and what a sweep set for it.
+    setting_names: a name for each setting whose value, such as a graph, cannot stand in a table.
     solution: the point at the end, to which `objective`, `stationarity`, `disagreement` and
         `metrics` belong.
     history: a pandas table with the columns time, updates, sent, scalars, objective, stationarity,
@@ -79,6 +80,7 @@ class Result:
     metrics: Mapping[str, float]
     parameters: Mapping[str, Any]
     settings: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    setting_names: Mapping[str, str] = field(default_factory=dict, repr=False)
     messages: MessageCounts = field(repr=False)
     audit: Mapping[str, Any] = field(repr=False)
     fingerprint: str = field(repr=False)
@@ -90,6 +92,11 @@ class Result:
     iterates: Mapping[Hashable, list[Any]] | None = field(default=None, repr=False)
     error: AgentError | None = field(default=None, repr=False)
     recording: Recording | None = field(default=None, repr=False)
+
+    @property
+    def named_settings(self) -> dict[str, Any]:
+        """The settings as tables and plots show them."""
+        return {**self.settings, **self.setting_names}
 
     def _repr_html_(self) -> str:
         from .notebook import results_html

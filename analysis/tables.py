@@ -19,6 +19,7 @@ Row = dict[str, Any]
 LONG_TEXTS = "message", "fingerprint", "warnings", "source", "reason"
 
 _FIGURES = "status", "time", "updates", "objective", "stationarity", "disagreement"
+_COUNTS = "sent", "lost", "scalars"
 _GREEK = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi mathit{o} pi rho "
     "varsigma sigma tau upsilon phi chi psi omega"
@@ -43,18 +44,18 @@ _TEX = {
 def run_rows(results: Iterable[Result]) -> list[Row]:
     rows = []
     for result in results:
-        counts = result.messages
         figures = {name: getattr(result, name) for name in _FIGURES}
         rest = {
-            "sent": counts.sent,
-            "lost": counts.lost,
-            "scalars": counts.scalars,
+            **{name: getattr(result.messages, name) for name in _COUNTS},
             "message": result.message,
             "fingerprint": result.fingerprint,
             "warnings": " ".join(result.warnings),
         }
-        head = {"solver": result.solver, **_identity(result)}
-        rows.append({**head, **figures, **result.metrics, **figures, **rest})
+        row = {"solver": result.solver, **_identity(result), **figures, **result.metrics}
+        row |= figures | rest
+        if result.status == "failed":  # its figures would skew a median
+            row |= dict.fromkeys([*_FIGURES[1:], *result.metrics, *_COUNTS], math.nan)
+        rows.append(row)
     return rows
 
 
@@ -93,7 +94,7 @@ def audit_rows(results: Iterable[Result]) -> list[Row]:
 
 
 def _identity(result: Result) -> Row:
-    return {"label": result.label, **result.settings, "seed": result.seed}
+    return {"label": result.label, **result.named_settings, "seed": result.seed}
 
 
 def table_files(name: str, rows: Sequence[Row]) -> dict[str, bytes]:

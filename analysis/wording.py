@@ -33,7 +33,7 @@ def show(value: object, digits: int = 6) -> str:
 
 def setting(result: Result, without: str | None = None) -> str:
     """What a sweep set for this run, apart from the key `without`."""
-    pairs = sorted(result.settings.items())
+    pairs = sorted(result.named_settings.items())
     return ", ".join(f"{key} = {show(value, 12)}" for key, value in pairs if key != without)
 
 

@@ -4,6 +4,8 @@ Users and items are numbered together, and each has one row of x: its factor.
 """
 
 import math
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -43,9 +45,13 @@ class FactorError(Smooth):
         counts = np.bincount(ends, minlength=size)
         links = np.ones(len(ends)), self._pairs[:, ::-1].ravel()[order], np.r_[0, counts.cumsum()]
         self._links = sparse.csr_array(links, shape=(size, size))
-        self._weighted = self._links.copy()
         bound = self._totals(3 * math.sqrt(rank) * scale + np.abs(values))
         self.curvature = self._spread(bound[:, None]) + self.floor
+
+    @cached_property
+    def _weighted(self) -> Any:
+        """Scratch space, which is no part of what the problem is."""
+        return self._links.copy()
 
     def _factors(self, x: Array) -> Array:
         return x.reshape(-1, self.rank).take(self._used, axis=0)

@@ -5,6 +5,7 @@ import io
 import json
 import math
 import zipfile
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +15,9 @@ from ..agents.record import Activity, MessageCounts, Timeline
 from ..analysis import Result
 from ..analysis.result import Topology
 from ..problems.problem import Layout
+from .atomic import write_file
 from .errors import InputError
-from .records import files_of, summary_of, to_json
+from .records import files_of, spelled, summary_of, to_json
 
 _SPANS = "computations", "naps"
 _NUMBERS = "objective", "stationarity", "disagreement"
@@ -51,6 +53,13 @@ def pack(result: Result) -> dict[str, bytes]:
     return {**files_of(result), "arrays.npz": packed.getvalue(), "run.json": to_json(record)}
 
 
+def relabel(folder: Path, label: str, settings: Mapping[str, Any]) -> None:
+    """Give a stored run the names that it has in a larger experiment."""
+    record = json.loads(old := (folder / "run.json").read_bytes())
+    if (new := to_json(record | {"label": label, "settings": spelled(settings)})) != old:
+        write_file(folder / "run.json", new)
+
+
 def unpack(folder: Path) -> Result:
     """The result in a run's folder. Agents' labels come back as text."""
     try:
@@ -78,10 +87,13 @@ def _result(record: dict[str, Any], arrays: dict[str, Any]) -> Result:
         own: dict[str, Any] = {kind: tuple(found) for kind, found in spans[n].items()}
         activities[name] = Activity(**{key: column[n] for key, column in totals.items()}, **own)
     layout = {k.removeprefix("layout."): v for k, v in arrays.items() if k.startswith("layout.")}
-    same = "solver label status message seed time updates parameters settings audit fingerprint"
+    same = "solver label status message seed updates parameters settings audit fingerprint"
     # JSON has null for a number that is not finite, and the history has the number itself.
     last = {name: float(value) for name, value in history.iloc[-1].items()}
+    if record["time"] is None:  # a failed run has no figures
+        last = dict.fromkeys(last, math.nan)
     return Result(
+        time=math.nan if record["time"] is None else record["time"],
         **{key: record[key] for key in same.split()},
         **{key: last[key] for key in _NUMBERS},  # type: ignore[arg-type]
         warnings=tuple(record.get("warnings", ())),

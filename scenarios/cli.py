@@ -60,13 +60,17 @@ def run(
         bool, typer.Option("--replay", help="Write replay.html, which plays the first two runs.")
     ] = False,
     gif: Annotated[bool, typer.Option("--gif", help="Write replay.gif, for slides.")] = False,
+    retry_failed: Annotated[
+        bool, typer.Option("--retry-failed", help="Run the folder's failed runs again.")
+    ] = False,
 ) -> None:
-    """Run a scenario, or resume it, and write its results and report."""
+    """Run a scenario, or what its folder lacks of it, and write its results and report."""
     path = find_scenario(scenario)
 
     from .display import Bar, show_results
     from .experiment import resume
-    from .folder import Folder, default_folder, describe
+    from .folder import Folder, default_folder
+    from .manifest import describe
     from .replays import check_size, replay_of
     from .scenario import load_scenario
 
@@ -77,7 +81,9 @@ def run(
     folder = Folder(out, describe(plan, out))
     with folder.claimed():
         with Bar(len(plan.jobs)) as bar:
-            results, complete = resume(plan, folder, jobs, dask, bar.watch, bar.count)
+            results, complete = resume(
+                plan.jobs, folder, jobs, dask, retry_failed, bar.watch, bar.count
+            )
         if results:
             show_results(results)
         if not complete:

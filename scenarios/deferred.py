@@ -2,11 +2,13 @@
 
 import dataclasses
 import functools
+import pickle
 from collections.abc import Callable, Hashable
 from typing import Any
 
 from . import notices
 from .job import Job
+from .modules import packed
 
 _KEPT = 4
 
@@ -40,6 +42,14 @@ class Workshop:
         return thing
 
 
+def frozen(thing: Any) -> Any:
+    """An order for copies of something from a user's file, each with that file's globals anew."""
+    try:
+        return functools.partial(pickle.loads, packed(thing, ()))
+    except (pickle.PicklingError, TypeError):
+        return thing
+
+
 class _OnDemand:
     def __set_name__(self, owner: type, name: str) -> None:
         self._name = name
@@ -53,9 +63,10 @@ class _OnDemand:
 
 
 class DeferredJob(Job):
-    """Its `problem` and `network` may be orders. Another process receives a plain Job."""
+    """Its problem, solver and network may be orders. Another process receives a plain Job."""
 
     problem: Any = _OnDemand()
+    solver: Any = _OnDemand()
     network: Any = _OnDemand()
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -77,8 +77,8 @@ def show_results(results: Sequence[Result]) -> None:
     if len(results) > _MOST_ROWS and len({r.seed for r in results}) > 1:
         return _show_medians(results)
     columns: dict[str, list[str]] = {"solver": [r.label for r in results]}
-    for key in results[0].settings:
-        columns[key] = [show(r.settings[key]) for r in results]
+    for key in results[0].named_settings:
+        columns[key] = [show(r.named_settings[key]) for r in results]
     if len({r.seed for r in results}) > 1:
         columns["seed"] = [str(r.seed) for r in results]
     columns["status"] = [r.status for r in results]
@@ -100,7 +100,7 @@ def _show_medians(results: Sequence[Result]) -> None:
     """One row for each setting and solver. A run that did not converge counts as endless."""
     found = groups(results)
     columns = {"solver": [group.label for group in found]}
-    for key in results[0].settings:
+    for key in results[0].named_settings:
         columns[key] = [show(group.settings[key], 12) for group in found]
     columns["converged"] = [f"{group.converged} of {len(group.runs)}" for group in found]
     columns["median time (s)"] = [f"{g.cost('time').median:.4g}".replace("inf", "-") for g in found]

@@ -1,7 +1,6 @@
 """Running an experiment's jobs: here, in several processes, or on a Dask cluster."""
 
 import itertools
-import pickle
 import warnings
 from collections.abc import Callable, Generator, Mapping
 from importlib.metadata import version
@@ -9,7 +8,7 @@ from importlib.metadata import version
 from ..analysis import Result
 from ..network import checks
 from .errors import InputError
-from .job import Job
+from .job import Job, run_packed
 from .solving import Progress
 
 Finished = Generator[tuple[int, Result], None, None]
@@ -34,8 +33,8 @@ def execute(
             yield key, job.run(watch(job) if watch else None)
 
 
-def _keyed(key: int, job: Job) -> tuple[int, Result]:
-    return key, job.run()
+def _keyed(key: int, packed: bytes) -> tuple[int, Result]:
+    return key, run_packed(packed)
 
 
 def _in_processes(waiting: dict[int, Job], processes: int) -> Finished:
@@ -44,7 +43,7 @@ def _in_processes(waiting: dict[int, Job], processes: int) -> Finished:
 
     def attempt(keys: list[int]) -> Finished:
         pool = Parallel(processes, return_as="generator_unordered", batch_size=1, max_nbytes=None)
-        finished = pool(delayed(_keyed)(key, waiting[key]) for key in keys)
+        finished = pool(delayed(_keyed)(key, waiting[key].packed()) for key in keys)
         try:
             for key, result in finished:
                 del waiting[key]
@@ -65,15 +64,9 @@ def _in_processes(waiting: dict[int, Job], processes: int) -> Finished:
                     yield key, waiting.pop(key).failure("The process that ran it died.")
 
 
-def _run_packed(packed: bytes) -> Result:
-    job: Job = pickle.loads(packed)
-    return job.run()
-
-
 def _on_dask(jobs: Mapping[int, Job], address: str) -> Finished:
     place = f"--dask {address}"
     try:
-        import cloudpickle
         import distributed
     except ImportError:
         remedy = 'Install straggler with its extra "cluster"'
@@ -99,7 +92,7 @@ def _on_dask(jobs: Mapping[int, Job], address: str) -> Finished:
             room = 2 * max(1, sum(client.nthreads().values())) - len(keys)
             for key in itertools.islice(waiting, max(room, 0)):
                 with warnings.catch_warnings(action="ignore"):  # that the data is large
-                    future = client.submit(_run_packed, cloudpickle.dumps(jobs[key]), pure=False)
+                    future = client.submit(run_packed, jobs[key].packed(), pure=False)
                 keys[future] = key
                 running.add(future)
 

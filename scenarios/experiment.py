@@ -1,7 +1,7 @@
 """Carrying out a scenario: resuming it, and repeating it to verify a folder."""
 
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,9 @@ from ..analysis.aggregate import warned
 from . import notices
 from .errors import InputError
 from .execution import Watch, execute
-from .folder import Folder, describe, differences
+from .folder import Folder
+from .job import Job
+from .manifest import describe, differences
 from .scenario import Scenario, load_scenario, plan
 from .source import Source, as_setting
 
@@ -27,22 +29,38 @@ def run_scenario(
     out: str | os.PathLike[str] | None = None,
     jobs: int = 1,
     dask: str | None = None,
+    retry_failed: bool = False,
 ) -> Results:
     """Run a scenario file or a gallery name, as `straggler run` does.
 
     changes: values by dotted key, as for `--set`.
-    out: a result folder to write, or to resume. By default nothing is written.
+    out: a result folder to write, resume or add to. By default nothing is written.
     jobs, dask: the number of processes here, or the address of a Dask scheduler.
+    retry_failed: run the folder's failed runs again.
     """
     from .catalog import find_scenario
 
     settings = [as_setting(key, value) for key, value in (changes or {}).items()]
     planned = load_scenario(find_scenario(os.fspath(scenario)), settings)
+    return carry_out(planned, out, jobs, dask, retry_failed)
+
+
+def carry_out(
+    plan: Scenario | Sequence[Job],
+    out: str | os.PathLike[str] | None,
+    processes: int,
+    dask: str | None,
+    retry_failed: bool,
+) -> Results:
+    """The results of a scenario's jobs or a sweep's, with a folder or without."""
+    jobs = plan.jobs if isinstance(plan, Scenario) else plan
     if out is None:
-        return collect(execute(dict(enumerate(planned.jobs)), jobs, dask))
-    folder = Folder(Path(out), describe(planned, Path(out)))
+        if retry_failed:
+            raise ValueError("retry_failed is set without out; give the folder of the failed runs")
+        return collect(execute(dict(enumerate(jobs)), processes, dask))
+    folder = Folder(Path(out), describe(plan, Path(out)))
     with folder.claimed():
-        results, complete = resume(planned, folder, jobs, dask)
+        results, complete = resume(jobs, folder, processes, dask, retry_failed)
         if not complete:
             raise KeyboardInterrupt
         folder.write_report(results)
@@ -66,10 +84,11 @@ def collect(finished: Any) -> Results:
 
 
 def resume(
-    scenario: Scenario,
+    jobs: Sequence[Job],
     folder: Folder,
     processes: int,
     dask: str | None,
+    retry_failed: bool,
     watch: Watch | None = None,
     count: Callable[[int], None] = lambda done: None,
 ) -> tuple[Results, bool]:
@@ -77,8 +96,12 @@ def resume(
 
     `count` hears how many runs are done, at the start and after each.
     """
-    done = {n for n, result in folder.load().items() if result.status != "interrupted"}
-    waiting = {n: job for n, job in enumerate(scenario.jobs) if n not in done}
+    again = ("interrupted", "failed") if retry_failed else ("interrupted",)
+    stored = folder.load()
+    for index in stored:
+        folder.relabel(index, jobs[index])
+    done = {n for n, result in stored.items() if result.status not in again}
+    waiting = {n: job for n, job in enumerate(jobs) if n not in done}
     count(len(done))
     with closing(execute(waiting, processes, dask, watch)) as finished, suppress(KeyboardInterrupt):
         for index, result in finished:
@@ -90,7 +113,7 @@ def resume(
     # Read back, so that the summary and the report are the same however often it was resumed.
     results = folder.load()
     folder.write_summary(results)
-    return Results(results.values()), len(done) == len(scenario.jobs)
+    return Results(results.values()), len(done) == len(jobs)
 
 
 class Verification:

@@ -1,12 +1,13 @@
 """The folder that holds an experiment's results."""
 
+import dataclasses
 import itertools
 import json
 import os
-import platform
+import re
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -15,15 +16,15 @@ from ..analysis.report import report_files
 from . import archive
 from .atomic import PARTIAL, write_file, write_folder
 from .errors import InputError
-from .records import plain, spelled, summary_of, to_json
+from .job import Job
+from .manifest import FORMAT, completed, describe, grown, obstacles
+from .records import summary_of, to_json
 from .scenario import Scenario
-
-FORMAT = 1
 
 _RECORD, _LOCK = "experiment.json", ".lock"
 _PAGE, _GIF = "replay.html", "replay.gif"
-_PACKAGES = "straggler", "numpy", "scipy", "networkx", "simpy", "scikit-learn"
-_ELSEWHERE = "Give --out a new folder"
+_LINKED = re.compile(r'href="((?:figures|traces)/[\w-]+\.\w+)"')
+_ELSEWHERE = "Give --out, or out in Python, a new folder"
 
 
 class Folder:
@@ -40,7 +41,7 @@ class Folder:
             if record["format"] != FORMAT:
                 cause = f"result format {record['format']!r} is unknown to this release"
                 raise InputError(str(path), cause, "Upgrade straggler")
-            return cls(path, {key: record[key] for key in describe(None, path)})
+            return cls(path, completed(record))
         except InputError:
             raise
         except (OSError, ValueError, LookupError, TypeError):
@@ -49,7 +50,7 @@ class Folder:
 
     @contextmanager
     def claimed(self) -> Iterator[None]:
-        """Make the folder, or go on with the same experiment in it, and keep other writers out."""
+        """Make the folder, or take over the runs that are in it, and keep other writers out."""
         from filelock import FileLock, Timeout
 
         self._refuse_strangers()
@@ -65,6 +66,8 @@ class Folder:
             raise InputError(str(self.path), cause, "Choose another one") from None
         try:
             self._refuse_strangers()
+            if (self.path / _RECORD).exists():
+                self.record = grown(Folder.open(self.path).record, self.record)
             write_file(self.path / _RECORD, to_json(self.record))
             yield
         finally:
@@ -79,7 +82,7 @@ class Folder:
         if all(name in (_LOCK, f".{_RECORD}{PARTIAL}") for name in names):
             return None
         try:
-            changed = differences(Folder.open(self.path).record, self.record)
+            changed = obstacles(Folder.open(self.path).record, self.record)
         except InputError:
             return "this folder holds other files"
         return f"this folder holds another experiment: {', '.join(changed)}" if changed else None
@@ -89,19 +92,28 @@ class Folder:
             raise InputError(str(self.path), cause, _ELSEWHERE)
 
     def save(self, index: int, result: Result) -> None:
-        write_folder(self.path / _run(index), archive.pack(result))
+        write_folder(self.path / self._run(index), archive.pack(result))
+
+    def relabel(self, index: int, job: Job) -> None:
+        archive.relabel(
+            self.path / self._run(index), job.label, {**job.settings, **job.setting_names}
+        )
+
+    def _run(self, index: int) -> str:
+        return f"runs/{self.record['folders'][index]:04}"
 
     def load(self) -> dict[int, Result]:
         """The runs that are here, by their index in the plan."""
-        found = {n: self.path / _run(n) for n in range(self.record["runs"])}
-        return {n: archive.unpack(path) for n, path in found.items() if path.exists()}
+        found = {n: self.path / self._run(n) for n in range(self.record["runs"])}
+        results = {n: archive.unpack(path) for n, path in found.items() if path.exists()}
+        return results if self.record["keys"] else _told_apart(results)
 
     def write_summary(self, results: Mapping[int, Result]) -> None:
         runs = []
         for index, result in sorted(results.items()):
-            files = sorted(os.listdir(self.path / _run(index)))
+            files = sorted(os.listdir(self.path / self._run(index)))
             paths = {
-                stem: f"{_run(index)}/{name}"
+                stem: f"{self._run(index)}/{name}"
                 for name in files
                 if (stem := name.partition(".")[0]) in ("history", "solution")
             }
@@ -125,75 +137,31 @@ class Folder:
             tolerance=record["tolerance"],
             replays=[name for name in (_PAGE, _GIF) if (self.path / name).is_file()],
         )
+        page = self.path / "report.html"
+        linked = (
+            _LINKED.findall(page.read_bytes().decode(errors="replace")) if page.exists() else []
+        )
         for name, content in files.items():
             write_file(self.path / name, content)
-        return self.path / "report.html"
+        for name in set(linked) - set(files):  # of a smaller experiment, with other numbers
+            (self.path / name).unlink(missing_ok=True)
+        return page
 
 
-def _run(index: int) -> str:
-    return f"runs/{index + 1:04}"
+def _told_apart(results: dict[int, Result]) -> dict[int, Result]:
+    """Release 0.1.0 saved a swept graph or function as the name of its type. This numbers them."""
 
+    def mark(result: Result) -> str:
+        return repr((result.label, result.seed, result.settings))
 
-def versions() -> dict[str, str]:
-    return {"python": platform.python_version(), **{name: version(name) for name in _PACKAGES}}
-
-
-def describe(scenario: Scenario | None, path: Path) -> dict[str, Any]:
-    """The record of a scenario's experiment, or of one made in Python."""
-    record: dict[str, Any] = {
-        "format": FORMAT,
-        "title": path.name,
-        "runs": 0,
-        "tolerance": None,
-        "scenario": None,
-        "inputs": {},
-        "versions": versions(),
-        "source": None,
-        "changes": [],
-        "text": "",
-    }
-    if scenario is not None:
-        tolerances = {job.options["tolerance"] for job in scenario.jobs}
-        record.update(
-            title=scenario.title,
-            runs=len(scenario.jobs),
-            tolerance=tolerances.pop() if len(tolerances) == 1 else None,
-            scenario=spelled(scenario.data),
-            inputs=scenario.inputs,
-            source=_relative(scenario.path, path) if scenario.inputs else None,
-            changes=scenario.changes,
-            text=scenario.text,
-        )
-    return dict(plain(record))
-
-
-def _relative(file: Path, folder: Path) -> str:
-    """Relative where it can be, so that a study can be moved or published as a whole."""
-    try:
-        return Path(os.path.relpath(file.parent.resolve(), folder.resolve())).as_posix()
-    except ValueError:  # on another drive
-        return file.parent.resolve().as_posix()
-
-
-def differences(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
-    """What makes two records two experiments, in words."""
-    found = []
-    if old["scenario"] != new["scenario"] or _sweep_order(old) != _sweep_order(new):
-        found.append("the scenario differs")
-    found += [
-        f"the input {name} has changed"
-        for name, digest in old["inputs"].items()
-        if new["inputs"].get(name, digest) != digest
-    ]
-    return found + [
-        f"{name} was {was} and is now {now}"
-        for name, was in old["versions"].items()
-        if (now := new["versions"].get(name)) != was
-    ]
-
-
-def _sweep_order(record: Mapping[str, Any]) -> list[str]:
-    return list((record["scenario"] or {}).get("sweep", ()))
+    totals, counts = Counter(map(mark, results.values())), Counter[str]()
+    for index, result in results.items():
+        if totals[mark(result)] > 1:
+            counts[mark(result)] += 1
+            texts = {k: v for k, v in result.settings.items() if isinstance(v, str)}
+            names = {key: f"{text} #{counts[mark(result)]}" for key, text in texts.items()}
+            results[index] = dataclasses.replace(result, setting_names=names)
+    return results
 
 
 def default_folder(scenario: Scenario) -> Path:
@@ -222,7 +190,8 @@ def save_results(
         raise ValueError("there are no results to save; give at least one")
     if (path / _RECORD).exists():
         raise InputError(str(path), "this folder holds an experiment", "Choose a new one")
-    record = describe(None, path) | {"runs": len(results), "title": title or path.name}
+    record = describe(None, path) | {"title": title or path.name}
+    record |= {"runs": len(results), "folders": list(range(1, len(results) + 1))}
     target = Folder(path, record)
     with target.claimed():
         for index, result in enumerate(results):

@@ -69,6 +69,6 @@ def summary_of(result: Result) -> dict[str, Any]:
         "stationarity disagreement metrics messages audit fingerprint"
     )
     return {key: getattr(result, key) for key in keys.split()} | {
-        "settings": spelled(result.settings),
+        "settings": spelled(result.named_settings),
         "messages": dataclasses.asdict(result.messages),
     }

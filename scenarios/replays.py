@@ -45,12 +45,13 @@ def _recorded(job: Job, stored: Result) -> Result:
     fresh = dataclasses.replace(job, options={**job.options, **sooner, "record": True}).run()
     if fresh.status == "interrupted":
         raise KeyboardInterrupt
-    return dataclasses.replace(stored, recording=fresh.recording)
+    end = float(history["time"].iloc[-1])  # a failed run has no time of its own
+    return dataclasses.replace(stored, time=end, recording=fresh.recording)
 
 
 def _labels(runs: Sequence[Result]) -> list[str]:
     """Each run's label, with whatever else tells the two apart."""
-    facts = [{**run.settings, "seed": run.seed} for run in runs]
+    facts = [{**run.named_settings, "seed": run.seed} for run in runs]
     differing = [key for key, value in facts[0].items() if value != facts[-1].get(key)]
     return [
         ", ".join([run.label, *(f"{key} = {show(own.get(key), 12)}" for key in differing)])

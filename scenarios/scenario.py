@@ -16,14 +16,15 @@ from ..problems import Problem
 from ..problems.checks import some
 from ..problems.custom import BlockProblem
 from . import notices
-from .deferred import DeferredJob, Workshop, one_thread
+from .deferred import DeferredJob, Workshop, frozen, one_thread
 from .errors import InputError
 from .fitting import set_up
-from .inputs import Inputs
-from .job import Job
+from .identity import Content
+from .job import Identity, Job
 from .kinds.base import ProblemTable
 from .kinds.custom import CustomTable
 from .limits import check_agents, check_runs
+from .modules import file_hashes, importing
 from .schema.base import BadKey
 from .schema.document import Document
 from .schema.units import in_numbers
@@ -34,7 +35,10 @@ T = TypeVar("T")
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Scenario:
-    """`data` is the file's content after `changes`, and `inputs` the hash of each file it names."""
+    """`data` is the file's content after `changes`.
+
+    `inputs` has the hash of each file that it names, and `modules` of each that those import.
+    """
 
     path: Path
     title: str
@@ -42,6 +46,7 @@ class Scenario:
     changes: Sequence[str]
     data: Mapping[str, Any]
     inputs: Mapping[str, str]
+    modules: Mapping[str, str]
     jobs: Sequence[Job]
 
 
@@ -61,7 +66,8 @@ def plan(source: Source, changes: Sequence[str] = ()) -> Scenario:
         check_runs(_least_runs(source.data, axes))
     planner = _Planner()
     # A value that overflows is refused by the checks on what it becomes.
-    with one_thread(), np.errstate(over="ignore", invalid="ignore"):
+    quiet = np.errstate(over="ignore", invalid="ignore")
+    with one_thread(), quiet, importing(source.inputs) as imported:
         for values in itertools.product(*(values for values, _ in axes.values())):
             settings, variant = {}, source
             for key, value in zip(axes, values, strict=True):
@@ -78,6 +84,7 @@ def plan(source: Source, changes: Sequence[str] = ()) -> Scenario:
         changes=tuple(changes),
         data=data,
         inputs=source.inputs.hashes,
+        modules=file_hashes(imported.union(*(run["identity"].modules for run in planner.runs))),
         jobs=[DeferredJob(**run, among=len(planner.runs)) for run in planner.runs],
     )
 
@@ -124,7 +131,9 @@ class _Planner:
     def __init__(self) -> None:
         self.runs: list[dict[str, Any]] = []
         self._problems, self._networks = Workshop(), Workshop()
-        self._custom: dict[Hashable, Problem] = {}
+        self._custom: dict[Hashable, tuple[Any, Problem, Content]] = {}
+        self._contents: dict[Hashable, Content] = {}
+        self._frozen: dict[str, Any] = {}
         self._values: dict[bytes, Any] = {}
 
     def add(self, source: Source, settings: dict[str, Any]) -> None:
@@ -139,22 +148,28 @@ class _Planner:
         table = self._shared(table, "problem", source.data["problem"], len(roster))
         for seed in range(document.seed, document.seed + document.repeats):
             with source.blaming("problem"), notices.collected() as on_problem:
-                order, problem = self._problem(table, inputs, seed)
+                order, problem, content = self._problem(table, source, seed)
+                contents = {"problem": content}
                 check_agents(len(problem.labels))
             with source.blaming("network"), notices.collected() as on_links:
                 labels = _agents(table, problem, origin, roster)
                 labels = self._shared(labels, "labels", labels)
                 recipe = partial(links.build, labels, seed, inputs)
-                wiring = self._networks.order((id(links), id(labels), seed), recipe)
-                network = wiring()
+                wiring = self._networks.order(key := (id(links), id(labels), seed), recipe)
+                contents["network"] = self._content(key, network := wiring())
             with source.blaming("agents"):
-                devices = document.agents.build(labels)
+                contents["devices"] = Content(devices := document.agents.build(labels))
             options = {"seed": seed, "sample_every": document.sample_every, **dict(document.stop)}
             for n, entry in enumerate(document.solver):
                 with source.blaming("solver", n), notices.collected() as on_solver:
-                    solver = entry.build(labels, inputs)
+                    content = contents["solver"] = Content(solver := entry.build(labels, inputs))
+                    if content.own_code and content.digest not in self._frozen:
+                        self._frozen[content.digest] = frozen(solver)
                     set_up(problem, solver, network, devices)
-                parts = {"problem": order, "solver": solver, "network": wiring, "devices": devices}
+                parts = {"problem": order, "network": wiring, "devices": devices}
+                parts["solver"] = self._frozen.get(content.digest, solver)
+                fresh = [name for name, part in parts.items() if isinstance(part, partial)]
+                parts["identity"] = Identity.of(contents, options, *fresh)
                 parts["warnings"] = (*on_problem, *on_network, *on_links, *on_solver)
                 self.runs.append(dict(parts, options=options, label=names[n], settings=settings))
 
@@ -164,16 +179,26 @@ class _Planner:
         shared: T = self._values.setdefault(digest, value)
         return shared
 
-    def _problem(self, table: ProblemTable, inputs: Inputs, seed: int) -> tuple[Any, Problem]:
-        """What a Job keeps of the problem, and the problem."""
-        instance = seed if table.seed is None else table.seed
+    def _content(self, key: Hashable, *things: Any) -> Content:
+        if key not in self._contents:
+            self._contents[key] = Content(*things)
+        return self._contents[key]
+
+    def _problem(
+        self, table: ProblemTable, source: Source, seed: int
+    ) -> tuple[Any, Problem, Content]:
+        """What a Job keeps of the problem, the problem, and what identifies it."""
+        instance, inputs = seed if table.seed is None else table.seed, source.inputs
         key = id(table), instance
         if isinstance(table, CustomTable):  # a user's code need not give the same problem twice
             if key not in self._custom:
-                self._custom[key] = table.build(inputs, instance)
-            return self._custom[key], self._custom[key]
+                problem = table.build(inputs, instance)
+                self._custom[key] = frozen(problem), problem, Content(problem)
+            return self._custom[key]
         order = self._problems.order(key, partial(table.build, inputs, instance))
-        return order, order()
+        # By its keys and not its numbers, which another processor may round differently.
+        written = sorted(in_numbers("problem", source.data["problem"]).items())
+        return order, order(), self._content(key, written, len(order().labels), instance)
 
 
 def _divides_data(table: ProblemTable) -> bool:

@@ -4,8 +4,13 @@ import dataclasses
 import inspect
 import itertools
 import math
+import numbers
+import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
+
+import networkx as nx
+import numpy as np
 
 from ..agents import Devices
 from ..algorithms import Solver
@@ -14,10 +19,10 @@ from ..analysis.stopping import DEFAULT_TOLERANCE
 from ..network import Network, checks
 from ..problems import Problem
 from .errors import suggest
-from .execution import execute
-from .experiment import collect
+from .experiment import carry_out
 from .fitting import set_up
-from .job import Job
+from .identity import Content
+from .job import Identity, Job
 from .limits import check_runs
 from .solving import check_watching
 
@@ -38,6 +43,8 @@ def sweep(
     sample_every: float | None = None,
     jobs: int = 1,
     dask: str | None = None,
+    out: str | os.PathLike[str] | None = None,
+    retry_failed: bool = False,
 ) -> Results:
     """`solve` for every combination of settings, seeds and solvers.
 
@@ -48,6 +55,8 @@ def sweep(
         "agents.stragglers.slowdown", "problem.noise", "solver.rho" or "solver.LABEL.rho".
     repeats: the runs of each setting, with the seeds `seed`, `seed` + 1, ...
     jobs, dask: the number of processes here, or the address of a Dask scheduler.
+    out: a result folder to write, resume or add to. By default nothing is written.
+    retry_failed: run the folder's failed runs again.
 
     Everything is checked before the first run. A run that fails is a row, and the others go on.
     """
@@ -67,16 +76,46 @@ def sweep(
     options = {"tolerance": tolerance, "max_time": max_time, "sample_every": sample_every}
     planned: list[Job] = []
     problems: dict[str, Problem] = {}
+    contents: dict[int, Content] = {}
+    names = {key: _names(values) for key, values in axes.items()}
     for values in itertools.product(*axes.values()):
         settings, parts = dict(zip(axes, values, strict=True)), dict(base)
         for key, value in settings.items():
             root, _, rest = key.partition(".")
             parts[root] = _changed(root, parts[root], rest, value)
+        named = {k: names[k][id(value)] for k, value in settings.items() if id(value) in names[k]}
+        marks: dict[str, Any] = {"settings": settings, "setting_names": named, "among": runs}
         for run_seed, label in itertools.product(seeds, parts["solver"]):  # type: ignore[call-overload]
             job = _job(parts, _made(problem, parts["problem"], run_seed, problems), label)
             own = {**options, "seed": run_seed}
-            planned.append(Job(**job, options=own, label=label, settings=settings, among=runs))
-    return collect(execute(dict(enumerate(planned)), jobs, dask))
+            contents |= {
+                id(part): Content(part) for part in job.values() if id(part) not in contents
+            }
+            identity = Identity.of({name: contents[id(part)] for name, part in job.items()}, own)
+            planned.append(Job(**job, **marks, options=own, label=label, identity=identity))
+    return carry_out(planned, out, jobs, dask, retry_failed)
+
+
+def _names(values: Sequence[Any]) -> dict[int, str]:
+    """By id, a name for each value that a table or a file could not tell from another."""
+    names = {}
+    for value in values:
+        if not _is_plain(value):
+            text = getattr(value, "__name__", None) or type(value).__name__
+            if isinstance(value, nx.Graph):
+                text = value.name or f"{len(value)} nodes, {value.number_of_edges()} links"
+            names[id(value)] = f"{text} #{Content(value).digest[:8]}"
+    return names
+
+
+def _is_plain(value: Any) -> bool:
+    if isinstance(value, Mapping):
+        return all(map(_is_plain, value.values()))
+    if isinstance(value, list | tuple):
+        return all(map(_is_plain, value))
+    if dataclasses.is_dataclass(value) and not isinstance(value, type):
+        return all(_is_plain(getattr(value, field.name)) for field in dataclasses.fields(value))
+    return value is None or isinstance(value, str | numbers.Real | np.bool_)
 
 
 def _job(parts: Mapping[str, Any], problem: Problem, label: str) -> dict[str, Any]:

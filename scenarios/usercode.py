@@ -9,6 +9,7 @@ from typing import Any
 
 from .errors import InputError, suggest
 from .inputs import Inputs
+from .modules import importing, look_in
 from .readers.text import read_text
 from .schema.base import BadKey
 
@@ -17,7 +18,8 @@ def load_object(inputs: Inputs, reference: str, key: str) -> Any:
     file, _, name = reference.rpartition(":")
     if not file.endswith(".py") or not name.isidentifier():
         raise BadKey(f"{reference!r} does not name an object; write it as file.py:object", key)
-    names = vars(inputs.read_named(run_file, file, key))
+    with importing(inputs):
+        names = vars(inputs.read_named(run_file, file, key))
     if name not in names:
         public = [known for known in names if not known.startswith("_")]
         raise BadKey(f"{file} defines no {name!r}; {suggest(name, public)}", key)
@@ -30,6 +32,7 @@ def run_file(path: Path) -> types.ModuleType:
     module = types.ModuleType(f"_scenario_{hashlib.sha256(text.encode()).hexdigest()[:12]}")
     module.__file__ = str(path)
     sys.modules[module.__name__] = module  # dataclasses look their module up while they are made
+    look_in(path.parent)
     try:
         exec(compile(text, str(path), "exec"), vars(module))
     except (Exception, SystemExit) as error:
