@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from . import data_doubts
 from .block import Block
 from .checks import Array, amount, choice, finite, some, whole
 from .columns import Columns, LinearCopy
@@ -160,6 +161,11 @@ class Classification(Problem):
                 f"the labels have only one class, {classes[0]!r}; give examples of two classes"
             )
         signs = np.where(given == classes[1], 1.0, -1.0)
+        self._doubts = data_doubts.leaked_labels(matrix, signs)
+        if standardize:
+            self._doubts += data_doubts.lost_intercept(matrix, signs)
+        else:
+            self._doubts += data_doubts.uneven_scales(matrix)
         if test is not None:
             if holdout:
                 raise ValueError("test and holdout are both set; give one of them")
@@ -183,7 +189,8 @@ class Classification(Problem):
         shards(self._order, self.agents or 1)
         self._loss = MarginLoss(matrix, signs, *self._terms, 1 / UNIT_SHARE)
         self.f = penalized(self._loss, h_smooth)
-        self.h = L1(amount("l1", l1))
+        self._l1 = amount("l1", l1)
+        self.h = L1(self._l1)
         self.start = np.zeros(matrix.shape[1])
 
     def consensus(self, agents: Sequence[Hashable]) -> Consensus:
@@ -204,6 +211,31 @@ class Classification(Problem):
             lambda blocks: self.h,
             working_copy=lambda: MarginCopy(self.f, columns, self._loss, self._h_smooth),
         )
+
+    def warnings(self) -> list[str]:
+        return self._doubts + self._all_zero()
+
+    def _all_zero(self) -> list[str]:
+        least = float(np.abs(self.f.gradient(np.zeros(self.start.shape))).max())
+        return data_doubts.all_zero("l1", self._l1, least)
+
+    def warnings_about(self, x: Array) -> list[str]:
+        accuracy = _accuracy(self._matrix, self._signs, x)
+        if accuracy == 1 and not (self._l1 or self._terms[2] or self._h_smooth):
+            return [
+                "The classes can be separated and there is no penalty, so the loss has no minimum, "
+                "and the size of x shows only where the run stopped. Set l2 above 0, such as to "
+                "0.001."
+            ]
+        commoner = np.mean(self._signs == (1 if self._signs.sum() > 0 else -1))
+        if not accuracy <= commoner or self._all_zero():
+            return []
+        return [
+            f"The accuracy of {accuracy:.1%} is no better than always naming the commoner class. "
+            "The model has no intercept of its own: center and scale the columns yourself, add a "
+            "column of ones, and leave standardize off. If you have, lower the penalties or use "
+            "the logistic loss."
+        ]
 
     def metrics(self, x: Array) -> dict[str, float]:
         metrics = {"accuracy": _accuracy(self._matrix, self._signs, x)}

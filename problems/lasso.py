@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from . import generators
+from . import data_doubts, generators
 from .block import Block
 from .checks import Array, amount, finite, whole
 from .columns import Columns
@@ -85,6 +85,9 @@ class Lasso(Problem):
             aside = held_out(np.zeros(len(rhs)), holdout, whole("seed", seed, 0))
             test = matrix[aside], rhs[aside]
             matrix, rhs = matrix[~aside], rhs[~aside]
+        #: Whether the data is the user's own, and still in its own units.
+        self._raw = truth is None and not standardize
+        self._doubts = data_doubts.leaked_targets(matrix, rhs) if truth is None else []
         if standardize:
             scaled = standardizer(matrix)
             level = rhs.mean() if isinstance(matrix, np.ndarray) else 0.0
@@ -93,14 +96,16 @@ class Lasso(Problem):
         theta = checked_theta(penalty, theta)
         self._sizes = sizes = group_sizes(penalty, groups, matrix.shape[1])
         steepness = 1.0 if theta is None else NONCONVEX[penalty].steepness(theta)
+        pulls = matrix.T @ rhs
+        pulls = np.abs(pulls) if sizes is None else GroupNorm(1.0, sizes).norms(pulls)
+        self._zeroing = float(pulls.max()) / steepness
         if strength is None:
             share = 0.1 if relative_strength is None else relative_strength
-            pulls = matrix.T @ rhs
-            pulls = np.abs(pulls) if sizes is None else GroupNorm(1.0, sizes).norms(pulls)
             strength = amount("relative_strength", share) * float(pulls.max()) / steepness
         elif relative_strength is not None:
             raise ValueError("strength and relative_strength are both set; give one of them")
 
+        self._relative_strength = relative_strength
         self._matrix, self._rhs, self._test, self._h_smooth = matrix, rhs, test, h_smooth
         self._count_agents(agents)
         if (self.agents or 1) > matrix.shape[1]:  # then no form can do with fewer rows than agents
@@ -241,6 +246,15 @@ class Lasso(Problem):
 
     def _h_on(self, blocks: Array) -> Regularizer:
         return self.h if self._sizes is None else GroupNorm(self.strength, self._sizes[blocks])
+
+    def warnings(self) -> list[str]:
+        doubts = self._doubts + (data_doubts.uneven_scales(self._matrix) if self._raw else [])
+        if self._relative_strength is None:
+            return doubts + data_doubts.all_zero("strength", self.strength, self._zeroing)
+        return doubts + data_doubts.all_zero("relative_strength", self._relative_strength, 1.0)
+
+    def warnings_about(self, x: Array) -> list[str]:
+        return data_doubts.missed_level(self._matrix, self._rhs, x) if self._raw and x.any() else []
 
     def metrics(self, x: Array) -> dict[str, float]:
         # After one proximal gradient step, since a mean of copies is never exactly 0.

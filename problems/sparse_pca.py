@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from . import data_doubts
 from .checks import Array, choice, finite, whole
 from .consensus import Consensus
 from .data import UNIT_SHARE, Matrix, check_memory, divided, real_matrix, shards, standardizer
@@ -81,6 +82,7 @@ class SparsePca(Problem):
         self._total = float((matrix * matrix).sum())
         if not self._total:
             raise ValueError("the data has no variance to explain; give rows that differ")
+        self._standardized = standardize
         self._count_agents(agents)
         shards(np.arange(matrix.shape[0]), self.agents or 1)
         self.f = NegativeVariance(matrix, 1 / UNIT_SHARE)
@@ -123,6 +125,22 @@ class SparsePca(Problem):
         parts = divided(self._matrix, np.arange(self.f.samples), agents)
         losses = {i: NegativeVariance(part, work) for i, _, part, work in parts}
         return Consensus.build(self.start, losses, self.h)
+
+    def warnings(self) -> list[str]:
+        if self._standardized:
+            return []
+        return data_doubts.uneven_scales(self._matrix) or data_doubts.uncentered(self._matrix)
+
+    def warnings_about(self, x: Array) -> list[str]:
+        # A stationary point with a negative objective has length 1.
+        if np.linalg.norm(x) > 0.5:
+            return []
+        # Below this strength, the objective falls from the start outward.
+        enough = -self.f.value(self.start) / float(np.abs(self.start).sum())
+        return [
+            "The run ended at x = 0, which is always a local minimum and is no component. Set "
+            f"strength to {0.9 * enough:.2g} or less, or give a start nearer the component."
+        ]
 
     def metrics(self, x: Array) -> dict[str, float]:
         share = -self.f.value(x) / (float(x @ x) or 1.0) / self._total

@@ -4,8 +4,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy import io, sparse
+from sklearn.linear_model import LogisticRegression
+from sklearn.preprocessing import scale
 
-from straggler.scenarios import InputError
+from straggler.algorithms import Nids
+from straggler.scenarios import InputError, solve
 from straggler.scenarios.catalog import gallery
 from straggler.scenarios.scenario import load_scenario
 from support import strict_json, write
@@ -142,3 +145,19 @@ def test_the_gallery_converges_to_one_objective(straggler, name):
     runs = [r for r in strict_json("out/summary.json")["runs"] if "rounds=1" not in r["label"]]
     assert {run["status"] for run in runs} == {"converged"}
     assert [r["objective"] for r in runs] == pytest.approx([runs[0]["objective"]] * len(runs), 0.01)
+
+
+def test_a_scenario_with_badly_scaled_data_is_advised_to_standardize_which_works():
+    rng = np.random.default_rng(0)
+    features = rng.standard_normal((40, 2))
+    labels = features @ [1, 2] + rng.standard_normal(40) > 0
+    table = np.column_stack([1e6 + 1e5 * features[:, 0], features[:, 1], labels])
+    np.savetxt("d.csv", table, delimiter=",", header="big,small,label", comments="")
+    keys = "data='d.csv'; loss='logistic'; l2=0.01; agents=2"
+    result = solve(problem("classification", keys), Nids(iterations=100))
+    assert result.status != "converged"
+    assert "Set standardize to true" in result.warnings[0]
+    result = solve(problem("classification", f"{keys}; standardize=true"), Nids())
+    model = LogisticRegression(C=1 / 0.8, fit_intercept=False, tol=1e-10)
+    np.testing.assert_allclose(result.solution, model.fit(scale(features), labels).coef_[0], 1e-3)
+    assert (result.status, result.warnings) == ("converged", ())
