@@ -152,7 +152,8 @@ def _fitting(
             return columns, *_find_header(table.path, head, table.separator or SEPARATORS, columns)
         except InputError as error:
             refusals.append(error)
-    raise refusals[0]
+    # The nearest miss: one that found a header, and lacks the fewest columns ("x or y").
+    raise min(refusals, key=lambda e: (e.place == str(table.path), e.cause.count(" or ")))
 
 
 def _without_units(

@@ -110,6 +110,7 @@ def test_degrees_have_their_tabulated_lengths_even_across_the_date_line(tmp_path
 @pytest.mark.parametrize(
     ("anchors", "truth", "message"),
     [
+        ("id,lat\no,50", "id,lat,lon\np,1,1", "no column longitude"),
         ("id,lat,lon\no,120,30", "id,lat,lon\np,1,1", "line 2: latitude 120 .* swapped"),
         ("id,lat,lon\no,50,8\nq,0,0", "id,lat,lon\np,50,8", "line 3: node 'q' is 5,4.. km"),
         ("id,lat,lon\no,50,8", "id,x,y\np,1,1", "anchors.csv has latitude .* truth.csv has x"),
