@@ -1,5 +1,6 @@
 """Heights, the robust loss, and the warnings as a Python user meets them."""
 
+import inspect
 import itertools
 
 import numpy as np
@@ -68,7 +69,7 @@ def test_every_form_has_the_cauchy_loss_with_its_derivatives_and_bounds():
 SOLVERS = [
     kind
     for kind in map(vars(algorithms).get, algorithms.__all__)
-    if isinstance(kind, type) and issubclass(kind, Solver) and hasattr(kind, "form")
+    if isinstance(kind, type) and issubclass(kind, Solver) and not inspect.isabstract(kind)
 ]
 
 
