@@ -13,7 +13,7 @@ from ..network import checks
 from ..problems.consensus import Consensus, ConsensusLocal, Shared
 from ..problems.smooth import Linear
 from .conditions import Conditions
-from .gradient_errors import ERRORS, GradientError, MiniBatch, checked, oracle_of
+from .gradient_errors import ERRORS, GradientError, MiniBatch, checked, oracle_of, remedy_with
 from .paced import Paced
 from .parcel import Parcel
 from .solver import COORDINATOR
@@ -56,6 +56,12 @@ class AsyncSgd(Paced):
                 checks.positive(name, getattr(self, name))
         if self.errors is not None:
             object.__setattr__(self, "errors", checked(self.errors))
+
+    @property
+    def remedy(self) -> str:
+        # A smaller step does lower the floor that batches leave.
+        others = [e for e in checked(self.errors or ()) if not isinstance(e, MiniBatch)]
+        return remedy_with(others, super().remedy)
 
     def prepare(self, form: Consensus, conditions: Conditions) -> Self:
         parts, start = [local.f for local in form.locals.values()], form.shared.start

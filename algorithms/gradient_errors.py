@@ -191,6 +191,13 @@ def checked(errors: object) -> tuple[GradientError, ...]:
     return parts
 
 
+def remedy_with(errors: Sequence[GradientError], remedy: str) -> str:
+    """A solver's remedy, given that no step size undoes a bias or a coarse rounding."""
+    if all(isinstance(error, VarianceReduced) for error in errors):
+        return remedy
+    return f"{remedy} if the run is unstable, and otherwise weaker errors, since they leave a floor"
+
+
 def oracle_of(f: Smooth, errors: Sequence[GradientError], rng: np.random.Generator) -> Oracle:
     """The gradient of f, passed through the errors in order."""
 

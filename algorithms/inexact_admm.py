@@ -12,7 +12,7 @@ from ..problems import Regularizer, Smooth, Surrogate
 from ..problems.checks import Array, choice
 from ..problems.surrogates import FAMILIES, surrogate
 from .divergences import DIVERGENCES, Divergence, Euclidean
-from .gradient_errors import ERRORS, GradientError, Oracle, checked, oracle_of
+from .gradient_errors import ERRORS, GradientError, Oracle, checked, oracle_of, remedy_with
 from .solver import Solver
 
 
@@ -62,6 +62,10 @@ class InexactAdmm(Solver):
             checks.positive("eta", self.eta)
         elif self.divergence != Euclidean():
             raise ValueError("a divergence has no use without its weight 1/eta; set eta")
+
+    @property
+    def remedy(self) -> str:
+        return remedy_with(checked(self.errors), super().remedy)
 
     def _oracle(self, loss: Smooth, rng: np.random.Generator) -> Oracle:
         return oracle_of(loss, checked(self.errors), rng)

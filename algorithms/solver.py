@@ -15,6 +15,7 @@ from .conditions import Conditions
 from .theorems.bound import Bound
 
 _REMEDIES = {"rho": "a larger rho", "step": "a smaller step", "tau": "a larger tau"}
+_ANY_REMEDY = "the defaults, a larger penalty or a smaller step if it has one, or another solver"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,7 +74,7 @@ class Solver(ABC):
     def remedy(self) -> str:
         """What to try if a run diverges or makes no progress."""
         own = [_REMEDIES[field.name] for field in fields(self) if field.name in _REMEDIES]
-        return " or ".join(own) or "a larger penalty or a smaller step"
+        return " or ".join(own) or _ANY_REMEDY
 
     @property
     def coordinated(self) -> bool:

@@ -82,7 +82,7 @@ class SparsePca(Problem):
         self._total = float((matrix * matrix).sum())
         if not self._total:
             raise ValueError("the data has no variance to explain; give rows that differ")
-        self._standardized = standardize
+        self._standardized, self._strength = standardize, strength
         self._count_agents(agents)
         shards(np.arange(matrix.shape[0]), self.agents or 1)
         self.f = NegativeVariance(matrix, 1 / UNIT_SHARE)
@@ -137,10 +137,11 @@ class SparsePca(Problem):
             return []
         # Below this strength, the objective falls from the start outward.
         enough = -self.f.value(self.start) / float(np.abs(self.start).sum())
-        return [
-            "The run ended at x = 0, which is always a local minimum and is no component. Set "
-            f"strength to {0.9 * enough:.2g} or less, or give a start nearer the component."
-        ]
+        if self._strength < enough:
+            remedy = "The start was better, so the solver's steps were too long: use its defaults"
+        else:
+            remedy = f"Set strength to {0.9 * enough:.2g} or less, or start nearer the component"
+        return [f"The run ended at x = 0, which is a local minimum but no component. {remedy}."]
 
     def metrics(self, x: Array) -> dict[str, float]:
         share = -self.f.value(x) / (float(x @ x) or 1.0) / self._total

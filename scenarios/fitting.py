@@ -74,6 +74,7 @@ def set_up(problem: Problem, solver: Solver, network: Network, devices: Devices)
 def _alternatives(problem: Problem, solver: Solver, network: Network, devices: Devices) -> str:
     """Other solvers to turn to, if the choice of solver is at fault."""
     suited = [name for name, kind in SOLVERS.items() if not _objection(problem, kind)]
+    suited.sort(key=lambda name: not SOLVERS[name].exact)  # so that a cut list keeps the best
     agents = len(problem.labels if network._union is None else network._union)
     size = problem.start.size
     if agents > 100 or size > 2_000 or size * getattr(problem.f, "samples", 1) > 1_000_000:
