@@ -225,7 +225,7 @@ class Classification(Problem):
             return [
                 "The classes can be separated and there is no penalty, so the loss has no minimum, "
                 "and the size of x shows only where the run stopped. Set l2 above 0, such as to "
-                "0.001."
+                "0.01."
             ]
         commoner = np.mean(self._signs == (1 if self._signs.sum() > 0 else -1))
         if not accuracy <= commoner or self._all_zero():
