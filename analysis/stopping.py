@@ -52,9 +52,10 @@ class Goal:
         return False
 
     def warnings(self) -> list[str]:
-        first = self._problem.stationarity(self._problem.start)
-        if not 0 < first <= 10 * self._tolerance:
-            return []
+        start, stick = self._problem.start, self._yardstick
+        first = self._problem.stationarity(start)
+        if not 0 < first <= 10 * self._tolerance or stick.stride(start) < 1e-3 * stick.first_stride:
+            return []  # in the second case the start is simply right, as exact ranges can make it
         return [
             f"The start all but meets the tolerance of {self._tolerance:g}, with a stationarity of "
             f"{first:.3g}, so converging shows little. A tolerance that you give is absolute: "

@@ -132,7 +132,7 @@ class PartitionedProblem(_Custom):
             for k in self.labels
             if (given := self._for("h_smooth", h_smooth, k)) is not None
         }
-        self._form = Partitioned.build(self.start, owned, parts, h_smooth=smooth)
+        self._division = owned, parts, smooth
         self.f = _Scattered([*views, *((owned[k], f) for k, f in smooth.items())], self.start.size)
         self.h = Separable([(owned[k], parts[k][1]) for k in self.labels])
 
@@ -144,7 +144,7 @@ class PartitionedProblem(_Custom):
 
     def partitioned(self, agents: Sequence[Hashable]) -> Partitioned:
         self._check_labels(agents)
-        return self._form
+        return Partitioned.build(self.start, *self._division)
 
     def _for(self, name: str, given: Any, k: Hashable) -> Any:
         if not isinstance(given, Mapping):

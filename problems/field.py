@@ -159,7 +159,7 @@ class Field(Problem):
             around = self._graph[k]
             star = np.array([(0, n + 1) for n in range(len(around))])
             halves = np.array([edge["weight"] / 2 for edge in around.values()])
-            h = Likelihood(self._likelihood.counts[[i]], self.start[[i]])
+            h = Likelihood(self._likelihood.counts[[i]], self._likelihood.means[[i]])
             terms[k] = EdgePrior(len(around) + 1, star, halves, self.jump), h, list(around)
         owned = {k: np.array([i]) for k, i in self._index.items()}
         h_smooth = None if self._h_smooth is None else dict.fromkeys(terms, self._h_smooth)

@@ -169,6 +169,13 @@ def test_a_given_tolerance_is_absolute_and_warns_if_the_start_all_but_meets_it()
         assert case.error(result.solution) < 1e-5
 
 
+def test_a_start_that_exact_ranges_make_right_gets_no_warning():
+    anchors = dict(enumerate(CORNERS))
+    ranges = [("tag", k, np.linalg.norm(TAGS[0] - corner)) for k, corner in anchors.items()]
+    result = solve(Localization(ranges, anchors), SyncAdmm(), tolerance=1e-4)
+    assert (result.status, result.updates, result.warnings) == ("converged", 0, ())
+
+
 def test_a_scenario_tells_a_given_tolerance_from_the_default(straggler):
     np.savetxt("tiny.csv", 1e-5 * np.c_[A, B], delimiter=",", header="a,b,c,y", comments="")
     text = """

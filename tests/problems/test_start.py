@@ -3,12 +3,13 @@
 import copy
 import inspect
 
+import networkx as nx
 import numpy as np
 import pytest
 
 from straggler import algorithms
 from straggler.algorithms import Solver
-from straggler.problems import Lasso
+from straggler.problems import Lasso, PartitionedProblem
 from straggler.scenarios import solve
 from straggler.scenarios.specimens import specimens
 
@@ -46,6 +47,22 @@ def test_every_agent_is_given_the_start(name, form):
         assert held.value() == pytest.approx(problem.f.value(start))
         gradient = held.gradient(np.arange(start.size))
         np.testing.assert_allclose(gradient, problem.f.gradient(start).ravel(), atol=1e-12)
+
+
+@pytest.mark.parametrize("name", [name for name, form in FORMS if form == "partitioned"])
+def test_another_start_leaves_the_agents_terms_as_they_were(name):
+    usual = specimens()[name].divide("partitioned")
+    for k, local in moved(name).divide("partitioned").locals.items():
+        x, same = local.start, usual.locals[k]
+        assert local.f.value(x) == same.f.value(x)
+        assert local.h.value(x[local.own]) == same.h.value(x[local.own])
+
+
+def test_a_users_partitioned_problem_follows_its_start():
+    term = lambda x: x[0] ** 2, lambda x: {0: 2 * x[0]}
+    problem = PartitionedProblem(nx.empty_graph(1), {0: term}, {0: 1.0})
+    problem.start = np.array([5.0])
+    assert problem.divide("partitioned").locals[0].start.tolist() == [5]
 
 
 @pytest.mark.parametrize("kind", SOLVERS, ids=lambda kind: kind.name)
