@@ -144,9 +144,8 @@ class _Job:
         self.meter = (StarMeter if solver.coordinated else PeerMeter)(self.world)
         with np.errstate(all="ignore"):
             goal = Goal.of(problem, tolerance)
-            self.warnings = [*problem.warnings(), *goal.warnings()]
-        remedy = "what the warnings advise, or else " * bool(self.warnings)
-        remedy += self.setup.solver.remedy
+            self.warnings = [*(doubts := problem.warnings()), *goal.warnings()]
+        remedy = "what the warnings advise" if doubts else self.setup.solver.remedy
         self.monitor = Monitor(problem, self.setup.form, goal, hold, sample_every, progress, remedy)
 
     async def program(self, agent: Agent) -> None:

@@ -144,3 +144,9 @@ def test_healthy_data_gets_no_warning():
         SparsePca.generate(2, columns=20),
     ):
         assert problem.warnings() == []
+
+
+def test_a_run_that_crawls_on_badly_scaled_features_is_not_told_to_take_smaller_steps():
+    problem = Classification(A * [1e6, 1, 1], LABELS, **LOGISTIC)
+    result = solve(problem, Nids(), max_time=30)
+    assert result.message.endswith("try what the warnings advise.")
