@@ -134,6 +134,12 @@ class Monitor:
             or row["objective"] < lowest - 1e-6 * abs(lowest)
         ):
             return text
+        errors = [error_of(check) for check in self._checks]
+        if max(errors) < 1.01 * min(errors) and self._goal.is_near_start(self.solution):
+            return (
+                f"{text} The run has hardly left the start. Unless agents are cut off, its steps "
+                "are too timid; try the solver's default parameters."
+            )
         return (
             f"{text} The second half of the run brought no progress. Unless agents are cut off, "
             f"try {self._remedy}."

@@ -73,6 +73,9 @@ class Goal:
     def missed(self, row: Figures, x: Array) -> str:
         return f"{_figures(row)}, against a tolerance of {self._tolerance:g}."
 
+    def is_near_start(self, x: Array) -> bool:
+        return norm(x - self._problem.start) < self._yardstick.stride(x) / 100
+
     def floor(self, row: Figures, x: Array, earlier: Array) -> tuple[Status, str] | None:
         """The end of a run whose error has not fallen since `earlier`, if rounding is the cause."""
         if not self._tolerance or not self._is_at_floor(row, x, earlier):

@@ -213,6 +213,14 @@ def test_a_tolerance_below_the_floor_ends_the_run_with_one_that_can_be_met():
     assert UTM.error(again.solution) < 1e-6
 
 
+@pytest.mark.parametrize("timid", [Nids(step=1e-12), DiscAdmmFusion(rho=1e12)], ids=["step", "rho"])
+def test_a_timid_run_is_not_told_to_be_more_so(timid):
+    case = Units()
+    result = solve(case.problem("consensus"), timid, max_time=1)
+    assert result.message.endswith("too timid; try the solver's default parameters.")
+    assert case.error(solve(case.problem("consensus"), type(timid)()).solution) < 1e-6
+
+
 def test_a_tolerance_of_zero_goes_on_at_the_floor():
     assert solve(Units().problem("consensus"), Nids(), tolerance=0, max_time=3).time == 3
 
