@@ -6,7 +6,7 @@ from collections.abc import Collection, Hashable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..network import Distribution, checks
+from ..network import Constant, Distribution, Uniform, checks
 from ..network.distributions import as_distribution
 from ..network.network import COORDINATOR, overridden
 from ..network.streams import stream
@@ -56,6 +56,12 @@ class Device:
         below_one = math.nextafter(1, 0)
         checks.number("drift", self.drift, "a rate error below 1", -below_one, below_one)
         checks.number("offset", self.offset, "seconds", -checks.LARGEST, checks.LARGEST)
+
+    @property
+    def is_steady(self) -> bool:
+        """Whether the same work always takes the same time."""
+        law = self.compute
+        return isinstance(law, Constant) or (isinstance(law, Uniform) and law.min == law.max)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,6 +4,7 @@ import asyncio
 import math
 from collections.abc import Hashable, Iterator, Mapping
 
+from ..network.instants import slack
 from ..network.loop import VirtualLoop
 from ..network.streams import stream
 from .devices import Device
@@ -19,17 +20,40 @@ class Clock:
         self._loop = loop
         self._rate = 1.0 + device.drift
         self._offset = float(device.offset)
+        #: It never reads less than this.
+        self._least = -math.inf
+        #: An instant, and the waits asked for at it that were too short to leave it.
+        self._vain: tuple[float, set[float]] = (0.0, set())
 
     def now(self) -> float:
         """The reading, in seconds."""
         self._loop.poll()
-        return self._offset + self._rate * self._loop.now
+        reading = self._offset + self._rate * self._loop.now
+        return reading if reading > self._least else self._least
 
     def _after(self, seconds: float) -> float:
         """The true time at which this clock will have moved on by `seconds`."""
         if not seconds >= 0:
             raise ValueError(f"cannot wait for {seconds} seconds; give 0 or more")
-        return self._loop.now + float(seconds) / self._rate
+        now, instants = self._loop.now, self._loop.instants
+        span = float(seconds) / self._rate
+        if span > slack(now) if instants.merging else now + span > now:
+            return instants.after(now, span)
+        if seconds:
+            self._make_up(float(seconds))
+        return now
+
+    def _make_up(self, seconds: float) -> None:
+        """Move the reading on by a wait that true time cannot resolve, if the agent insists.
+
+        Rounding can leave the reading a hair short of a deadline, and a loop then asks for that
+        hair again and again. True time stands still, so a loop that has no end is still caught.
+        """
+        if self._vain[0] != self._loop.now:
+            self._vain = self._loop.now, set()
+        if seconds in self._vain[1]:
+            self._least = self.now() + seconds
+        self._vain[1].add(seconds)
 
 
 class Machine:
@@ -40,7 +64,7 @@ class Machine:
     ) -> None:
         self.index = index
         self.clock = Clock(loop, device)
-        self.crash = math.inf if device.crash is None else float(device.crash)
+        self.crash = math.inf if device.crash is None else loop.instants.at(float(device.crash))
         self.deaf = device.sleep is not None and device.sleep.deaf
         #: Whether mail that reaches this agent can still be lost.
         self.may_miss = self.deaf or self.crash < math.inf
@@ -74,7 +98,8 @@ class Machine:
         while self._nap[1] <= now:
             if self.stopped is None:
                 self._slept += self._nap[1] - self._nap[0]
-            self._nap = next(self._naps, (math.inf, math.inf))
+            start, end = next(self._naps, (math.inf, math.inf))
+            self._nap = self._loop.instants.at(start), self._loop.instants.at(end)
             if self.stopped is None and self._nap[0] < self._record.keep_until:
                 self._record.keep(self._kept_naps, self._nap)
 
@@ -83,11 +108,13 @@ class Machine:
         if not 0 <= work < math.inf:
             raise ValueError(f"work is {work}; give a finite amount, 0 or more")
         loop, record = self._loop, self._record
-        remaining = float(work) * next(self._durations) / self._speed
+        remaining, lag = float(work) * next(self._durations) / self._speed, 0.0
         while True:
             start = loop.now
-            done = start + remaining
-            end = done if done < self.awake_until else self.awake_until
+            end = done = loop.instants.after(start, remaining, lag)
+            if done > self.awake_until:
+                end = self.awake_until
+                lag = loop.instants.lag(done) - loop.instants.lag(end)
             record.events += COMPUTE, start, self.index, end
             if not self._jobs:
                 self._busy_since = start

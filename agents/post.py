@@ -32,6 +32,7 @@ class Route:
         "end",
         "mailbox",
         "receiver",
+        "round_from",
         "sender",
         "seq",
         "start",
@@ -41,6 +42,7 @@ class Route:
         self, channel: Channel, sender: Machine, receiver: Machine, mailbox: Mailbox
     ) -> None:
         self.channel, self.delays = channel, channel.delays
+        self.round_from = channel.round_from
         #: Whether a message can be filed as soon as its delay is drawn.
         self.direct = channel.plain and not receiver.may_miss
         self.start, self.end = sender.index, receiver.index
@@ -74,7 +76,7 @@ class Post:
                     f"agent {a!r} cannot send to {b!r}, which is not its neighbor; "
                     "send only to agent.neighbors"
                 )
-            channel = Channel(self._network, a, b, self._seed, self._names)
+            channel = Channel(self._network, a, b, self._seed, self._names, self._loop.instants)
             route = Route(channel, self._machines[a], self._machines[b], self.mailboxes[b])
             self._routes[a, b] = route
         return route
@@ -103,7 +105,10 @@ class Post:
                 meter.opened(sender, route.start, route.end)
             if route.direct:
                 # Most messages of most runs go this way, so the general way is written out.
-                arrival = now + next(route.delays)
+                delay = next(route.delays)
+                arrival = (
+                    now + delay if delay < route.round_from else loop.instants.after(now, delay)
+                )
                 events.append(route.end)
                 events.append(arrival)
                 if arrival == inf:
@@ -165,6 +170,7 @@ class Post:
         """The books, with the mail that nobody has taken."""
         filed: Iterable[float] = (e[0] for box in self.mailboxes.values() for e in box._mail)
         counts = dataclasses.replace(self.counts)
+        now = max(now, self._loop.instants.find(now))
         for arrival in filed:
             if arrival <= now:
                 counts.delivered += 1

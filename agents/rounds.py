@@ -137,7 +137,7 @@ class Rounds:
             if bandwidth := stream.back.channel.link.bandwidth:
                 pause += packet.size / bandwidth  # the answer may queue behind a like packet
             queued = max(0.0, stream.route.channel.free_at - now)
-            due = self._agent.clock._after(pause) + queued
+            due = self._loop.instants.after(self._agent.clock._after(pause), queued)
             packet.timer = self._loop.at(due, self._repeat, packet)
 
     def _repeat(self, timer: Timer) -> None:

@@ -10,6 +10,7 @@ from contextlib import closing, contextmanager
 from typing import Any, Protocol, TypeVar
 
 from ..network import Network, Periodic, checks
+from ..network.instants import slack
 from . import explain
 from .devices import Devices
 from .machine import timeline
@@ -141,12 +142,14 @@ def slices(
 
 
 def _advance(world: World, max_time: float, watcher: Watcher | None) -> None:
-    until = min(max_time, watcher.due) if watcher else max_time
+    until = watcher.due if watcher and watcher.due + slack(watcher.due) < max_time else max_time
     outcome = world.loop.advance(until, _WAVES_PER_SLICE)
+    if outcome == "reached" and (same := world.loop.instants.find(until)) > until:
+        outcome = world.loop.advance(same, _WAVES_PER_SLICE)
     if world.ending or outcome == "busy":
         return
     if watcher:
-        watcher.look(world, until if outcome == "reached" else world.loop.now)
+        watcher.look(world, until if outcome == "reached" else min(until, world.loop.now))
     if not world.active:
         world.end("finished", explain.who_returned(world))
     elif outcome == "idle":

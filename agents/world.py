@@ -48,6 +48,7 @@ class World:
         self.devices = devices._assign(self.names, self.seed, extras)
         spin_limit = _SPIN_LIMIT + 1_000 * len(graph) + 20 * graph.number_of_edges()
         self.loop = VirtualLoop(self.fail, spin_limit)  # type: ignore[abstract]
+        self.loop.instants.merging = all(device.is_steady for device in self.devices.values())
         self.record = Record()
         self.machines = {
             label: Machine(self.loop, self.record, self.devices[label], index, self.seed, name)

@@ -59,10 +59,10 @@ class Monitor:
             self._samples += 1
             self.due = self._samples * self._sample_every
         if world.updates >= world.pause_at:
-            self.check(world)
+            self.check(world, time)
 
-    def check(self, world: World) -> None:
-        row = self.row(world, world.loop.now)
+    def check(self, world: World, time: float = 0.0) -> None:
+        row = self.row(world, time)
         with np.errstate(all="ignore"):
             excess = self._goal.excess(row, self.solution)
         # Checks that confirm come at once, since spaced ones can fall in step with an oscillation.

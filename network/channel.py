@@ -6,7 +6,8 @@ from collections.abc import Hashable, Iterator, Mapping
 
 import numpy as np
 
-from .distributions import Array, Constant
+from .distributions import Array, Constant, Exponential, LogNormal, Pareto, Uniform
+from .instants import Instants
 from .loss import coin, loses_all, losses
 from .network import Link, Network
 from .outages import Periodic
@@ -21,12 +22,21 @@ class Channel:
     """
 
     def __init__(
-        self, network: Network, a: Hashable, b: Hashable, seed: int, names: Mapping[Hashable, str]
+        self,
+        network: Network,
+        a: Hashable,
+        b: Hashable,
+        seed: int,
+        names: Mapping[Hashable, str],
+        instants: Instants,
     ) -> None:
         self.link = link = network._link(a, b)
         key = names[a], names[b]
         #: The delay of each message in turn; infinity for one that `loss` takes.
         self.delays = _delays(link, seed, *key)
+        self._instants = instants
+        #: Shorter delays meet no other time but by chance, so they need not be compared.
+        self.round_from = _round_from(link) if instants.merging else math.inf
         self._echoes: tuple[Iterator[bool], Iterator[float]] | None = None
         if link.duplicate:
             self._echoes = (
@@ -53,7 +63,7 @@ class Channel:
         delay = next(self.delays)
         lost = delay == math.inf
         if self.plain:
-            return () if lost else (now + delay,)
+            return () if lost else (self._arrival(now, delay),)
         delays = [delay]
         if self._echoes:
             again, second = next(self._echoes[0]), next(self._echoes[1])
@@ -63,24 +73,36 @@ class Channel:
             return ()
         leaves = now
         if self.link.bandwidth:
-            leaves = self.free_at = max(now, self.free_at) + scalars / self.link.bandwidth
+            begins = max(now, self.free_at)
+            leaves = self.free_at = self._instants.after(begins, scalars / self.link.bandwidth)
         if lost:
             return ()
-        times = tuple(max(leaves + delay, self._last_arrival) for delay in delays)
+        times = tuple(max(self._arrival(leaves, delay), self._last_arrival) for delay in delays)
         if self.link.fifo:
             self._last_arrival = max(times)
         return times
+
+    def _arrival(self, leaves: float, delay: float) -> float:
+        return leaves + delay if delay < self.round_from else self._instants.after(leaves, delay)
 
     def is_dead(self, now: float) -> bool:
         """Whether no message will ever get through again."""
         if loses_all(self.link.loss) and self.link.max_burst is None:
             return True
+        now = self._instants.reach(now)
         return any(start <= now and end == math.inf for start, end in self._outages)
 
     def _is_down(self, now: float) -> bool:
+        now = self._instants.reach(now)
         # The nudge keeps 0.3 / 0.1, which is just under 3, in the fourth turn.
         turn = int(now / self._dwell + 1e-9) % len(self._turns)
         return not self._turns[turn] or any(start <= now < end for start, end in self._outages)
+
+
+def _round_from(link: Link) -> float:
+    """A smooth law draws no value twice, except for its `max`."""
+    smooth = isinstance(link.delay, Uniform | Exponential | LogNormal | Pareto)
+    return (link.delay.max or 0.0) if smooth else 0.0
 
 
 def _delays(link: Link, seed: int, *key: str) -> Iterator[float]:

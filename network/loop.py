@@ -21,6 +21,7 @@ from typing import Any, Literal, Protocol
 
 import simpy
 
+from .instants import Instants
 from .refusals import SealedLoop
 
 #: Messages come and go by the thousand and form no cycles, so collecting seldom saves much time.
@@ -130,6 +131,7 @@ class VirtualLoop(SealedLoop):
         self._running = False
         self._closing = False
         self.now = 0.0
+        self.instants = Instants(self.time)
         #: Numbers timers and messages in the order in which they were made.
         self.tickets: Iterator[int] = self._env._eid
         #: Something stamped (time, ticket) has happened if the stamp is less than this.
@@ -337,7 +339,8 @@ class VirtualLoop(SealedLoop):
     def call_later(  # type: ignore[override]
         self, delay: float, callback: Callable[..., object], *args: Any, context: Any = None
     ) -> asyncio.TimerHandle:
-        return self.call_at(self.now + delay, callback, *args, context=context)
+        when = self.instants.after(self.now, float(delay))
+        return self.call_at(when, callback, *args, context=context)
 
     def call_at(  # type: ignore[override]
         self, when: float, callback: Callable[..., object], *args: Any, context: Any = None
@@ -345,7 +348,9 @@ class VirtualLoop(SealedLoop):
         if math.isnan(when):
             raise ValueError("a timer was set for NaN seconds; give a number")
         handle = _TimerHandle(when, callback, args, self, context)
-        handle.timer = self.at(max(float(when), self.now), self._make_ready, handle)
+        handle.timer = self.at(
+            max(self.instants.until(float(when)), self.now), self._make_ready, handle
+        )
         return handle
 
     def _timer_handle_cancelled(self, handle: _TimerHandle) -> None:

@@ -101,3 +101,12 @@ def test_a_search_that_cannot_be_made_exits_2(straggler, scenario, options, word
     outcome = straggler("margin", scenario, *options)
     assert outcome.code == 2
     assert words in outcome.err
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("max_time", [100, 300])
+def test_round_delays_give_one_margin_for_any_time_limit(scenario, max_time):
+    write("echo.py", CODE.replace("agent.sleep(1)", "agent.sleep(0.01)"))
+    changes = {"network.delay": 0.035, "stop.max_time": max_time}  # the answer is 6 steps late
+    search = margin(scenario, "step", changes, low=0.2, high=0.3, precision=0.05)
+    assert search["margin"][0] < boundary(6) < search["fails_at"][0]
