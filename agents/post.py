@@ -13,8 +13,9 @@ from ..network.channel import Channel
 from ..network.loop import Timer, VirtualLoop
 from .machine import Machine
 from .mailbox import Mailbox
-from .payload import copier, itself, scalars
+from .payload import copier, itself
 from .record import SEND, MessageCounts, Record
+from .sizes import Doubts, scalars
 
 Kind = Literal["message", "round", "repeat", "acknowledgment"]
 
@@ -62,6 +63,7 @@ class Post:
         names: Mapping[Hashable, str],
     ) -> None:
         self.counts = MessageCounts()
+        self.doubts: Doubts = {}
         self.mailboxes = {label: Mailbox(loop, self.counts) for label in machines}
         self.graph = network._union
         self._loop, self._events = loop, record.events
@@ -90,7 +92,7 @@ class Post:
         if type(payload) is ndarray and payload.dtype is _REAL:
             size, copy = payload.size, _COPY_ARRAY
         else:
-            size, copy = scalars(payload), copier(payload)
+            size, copy = scalars(payload, self.doubts), copier(payload)
         is_shared = len(routes) > 1 or routes[0].channel.link.duplicate
         meter = routes[0].sender.meter
         stamp = meter and meter.stamp(routes[0].start)

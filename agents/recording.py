@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING, Any, Literal
 from ..network import Network
 from ..network.loop import Timer
 from .mailbox import Entry, Mailbox, Message
-from .payload import itself, scalars
+from .payload import itself
 from .post import Kind, Post, Route
 from .record import Timeline
+from .sizes import scalars
 
 if TYPE_CHECKING:
     from .world import World

@@ -13,8 +13,9 @@ from typing import TYPE_CHECKING, Any
 
 from ..network.loop import Timer
 from .meter import FRESH
-from .payload import scalars, snapshot
+from .payload import snapshot
 from .post import Kind
+from .sizes import scalars
 
 if TYPE_CHECKING:
     from .agent import Agent
@@ -121,7 +122,8 @@ class Rounds:
             self._post.route(self._agent.id, neighbor)
             stream = _Stream(self._agent, self._agent._world.agents[neighbor])
             self._streams[neighbor] = stream
-        packet = _Packet(stream, stream.sent, snapshot(payload), scalars(payload), self._loop.now)
+        size = scalars(payload, self._post.doubts)
+        packet = _Packet(stream, stream.sent, snapshot(payload), size, self._loop.now)
         stream.sent += 1
         self._transmit(packet)
 

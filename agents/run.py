@@ -30,6 +30,7 @@ class Run:
     """The outcome of `simulate`.
 
     status, message: why the run ended, in a word and in full.
+    warnings: reasons to doubt it, each with what to do. A healthy run has none.
     time: virtual seconds at the end.
     returns: the return value of each agent that finished.
     estimates: the last value that each agent published; `updates` counts all that were.
@@ -51,3 +52,4 @@ class Run:
     timeline: Timeline = field(repr=False)
     error: AgentError | None = field(repr=False)
     recording: Recording | None = field(default=None, repr=False)
+    warnings: tuple[str, ...] = ()

@@ -50,7 +50,7 @@ def simulate(
     `record` keeps the events at the run's start for `replay`, and never changes the run.
     """
     world = _world(network, devices, seed, record)
-    return run_now(slices(world, program, max_time), world)
+    return _logged(run_now(slices(world, program, max_time), world))
 
 
 async def simulate_async(
@@ -63,7 +63,14 @@ async def simulate_async(
     record: bool = False,
 ) -> Run:
     """`simulate`, letting the caller's other tasks run meanwhile. It can be canceled."""
-    return await run_soon(slices(_world(network, devices, seed, record), program, max_time))
+    world = _world(network, devices, seed, record)
+    return _logged(await run_soon(slices(world, program, max_time)))
+
+
+def _logged(run: Run) -> Run:
+    for warning in run.warnings:
+        log.warning("Warning: %s", warning)
+    return run
 
 
 def _world(network: Network, devices: Devices | None, seed: int, record: bool) -> World:
@@ -128,6 +135,7 @@ def slices(
     return Run(
         status=status,
         message=message,
+        warnings=tuple(world.post.doubts.values()),
         time=now,
         seed=world.seed,
         updates=world.updates,

@@ -8,7 +8,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from ..agents import Agent
-from ..agents.payload import scalars
+from ..agents.sizes import scalars
 from ..network import checks
 from ..problems.consensus import Consensus, ConsensusLocal
 from .conditions import Conditions

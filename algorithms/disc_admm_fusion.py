@@ -8,7 +8,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from ..agents import Agent, Message
-from ..agents.payload import scalars
+from ..agents.sizes import scalars
 from ..network import checks
 from ..problems import Consensus, ConsensusLocal
 from ..problems.consensus import Shared

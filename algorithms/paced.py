@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from ..agents import Agent
-from ..agents.payload import scalars
+from ..agents.sizes import scalars
 from ..network import checks
 from ..problems.consensus import Consensus
 from .conditions import Conditions

@@ -10,15 +10,15 @@ from ..problems import Smooth, Surrogate
 
 
 class Parcel:
-    """A surrogate on its way, which counts as `size` scalars.
+    """A surrogate on its way, which counts as so many `scalars`.
 
     Nobody changes a surrogate, so a copy of the message shares it and the data behind it.
     """
 
-    __slots__ = ("model", "size")
+    __slots__ = ("model", "scalars")
 
-    def __init__(self, model: Surrogate, size: int) -> None:
-        self.model, self.size = model, size
+    def __init__(self, model: Surrogate, scalars: int) -> None:
+        self.model, self.scalars = model, scalars
 
     def __deepcopy__(self, memo: Any) -> Self:
         return self

@@ -171,7 +171,7 @@ class _Job:
         last = monitor.row(world, run.time)
         status, message = monitor.ending(last, run.status, run.message)
         history = monitor.history if monitor.history[-1:] == [last] else [*monitor.history, last]
-        warnings = list(self.warnings)
+        warnings = [*self.warnings, *run.warnings]
         if status == "converged" or monitor.at_floor:
             warnings += self.problem.warnings_about(monitor.solution)
         return Result(
