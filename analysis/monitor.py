@@ -138,7 +138,7 @@ class Monitor:
         if max(errors) < 1.01 * min(errors) and self._goal.is_near_start(self.solution):
             return (
                 f"{text} The run has hardly left the start. Unless agents are cut off, its steps "
-                "are too timid; try the solver's default parameters."
+                "are too timid; try the defaults of the solver."
             )
         return (
             f"{text} The second half of the run brought no progress. Unless agents are cut off, "

@@ -89,7 +89,7 @@ OTHER_FAILURES = [
     ("grock", ALIKE, {"adaptive": False}, "adaptive on", {}),
     ("fista", EXACT_FIT, {"lipschitz": 1e12}, "the defaults", {}),
     ("sparsa", EXACT_FIT, {"alpha": 1e20}, "the defaults", {}),
-    ("relaxed-admm", EXACT_FIT, {"rho": 1e9}, "another rho", {"rho": 1}),
+    ("relaxed-admm", EXACT_FIT, {"rho": 1e9}, "the defaults", {}),
     ("disc-admm-fusion", EXACT_FIT, {"errors": Bias(0.1)}, "weaker errors", {"errors": Bias(1e-6)}),
     ("disc-admm", EXACT_FIT, {"errors": Noise(1)}, "weaker errors", {"errors": Noise(1e-6)}),
     ("async-sgd", EXACT_FIT, {"errors": Bias(1)}, "weaker errors", {"errors": Bias(1e-6)}),

@@ -217,7 +217,7 @@ def test_a_tolerance_below_the_floor_ends_the_run_with_one_that_can_be_met():
 def test_a_timid_run_is_not_told_to_be_more_so(timid):
     case = Units()
     result = solve(case.problem("consensus"), timid, max_time=1)
-    assert result.message.endswith("too timid; try the solver's default parameters.")
+    assert result.message.endswith("too timid; try the defaults of the solver.")
     assert case.error(solve(case.problem("consensus"), type(timid)()).solution) < 1e-6
 
 
