@@ -115,15 +115,14 @@ def slices(
         except KeyboardInterrupt:
             world.end("interrupted", _INTERRUPTED)
         now = world.loop.now
-        if unheard := world.loop.unheard_error():
-            owner, time, error = unheard
-            if not isinstance(error, KeyboardInterrupt):
-                world.fail(owner, error, time)
         world.record.events += END, now
         fingerprint, counts = world.record.fingerprint(), world.post.final_counts(now)
+        if world.ending and world.ending[0] == "finished":
+            world.wind_down(max_time)
+        world.loop.report_unheard()
     finally:
         world.end("interrupted", "Canceled.")
-        world.loop.close()
+        world.loop.unwind()
 
     assert world.ending is not None
     status, message = world.ending

@@ -1,13 +1,14 @@
 """Everything that exists during one run, and how its agents start and end."""
 
-import contextvars
+import asyncio
 import inspect
 import math
 from collections.abc import Awaitable, Callable, Collection, Hashable, Iterable
 from typing import Any
 
 from ..network import Network, checks
-from ..network.loop import OWNER, Owner, Timer, VirtualLoop
+from ..network.loop import Timer, VirtualLoop
+from ..network.owners import Owner, context_of
 from ..network.streams import stable_names
 from .agent import Agent
 from .devices import Devices
@@ -80,9 +81,8 @@ class World:
 
     def start(self, program: Program) -> None:
         for label, machine in self.machines.items():
-            context = contextvars.copy_context()
-            context.run(OWNER.set, machine)
-            self.loop.create_task(self._live(program, self.agents[label]), context=context)
+            life = self._live(program, self.agents[label])
+            self.loop.create_task(life, context=context_of(machine))
             self._crashes[machine] = self.loop.at(machine.crash, self._crash, machine)
 
     def end(self, status: Status, message: str) -> None:
@@ -92,6 +92,8 @@ class World:
 
     def fail(self, owner: Owner | None, error: BaseException, time: float | None = None) -> None:
         """Stop the run because of an exception in one of `owner`'s tasks or callbacks."""
+        if self.loop.is_closed() and not self._cleanup_counts(owner):
+            return
         if self.error is None:
             label = next((k for k, machine in self.machines.items() if machine is owner), None)
             when = self.loop.now if time is None else time
@@ -99,6 +101,18 @@ class World:
             self.error.__cause__ = error
             self.ending = "failed", str(self.error)
             self.loop.halt()
+
+    def wind_down(self, max_time: float) -> None:
+        """Let the tasks of agents that have returned finish their cleanup, off the record."""
+        returned = {m: m._computed for m in self.machines.values() if not m.crashed}
+        self.loop.wind_down(list(returned), max_time)
+        for machine, computed in returned.items():
+            machine._computed = computed
+
+    def _cleanup_counts(self, owner: Owner | None) -> bool:
+        """A crashed agent would never have run its cleanup, and Ctrl-C may have upset anyone's."""
+        interrupted = self.ending is not None and self.ending[0] == "interrupted"
+        return not interrupted and not getattr(owner, "crashed", False)
 
     async def _live(self, program: Program, agent: Agent) -> None:
         machine = agent._machine
@@ -110,12 +124,12 @@ class World:
         except (KeyboardInterrupt, GeneratorExit):
             raise
         except BaseException as error:
-            if not self.loop.is_closed():
+            if not (self.loop.is_closed() and isinstance(error, asyncio.CancelledError)):
                 self.fail(machine, error)
             return
         if not self.loop.is_closed():
             self.returns[agent.id] = value
-            self.loop.cancel_tasks(machine)
+            self.loop.retire(machine)
             self.loop.cancel(self._crashes[machine])
             self._stop(machine, crashed=False)
 

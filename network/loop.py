@@ -1,6 +1,6 @@
 """An asyncio event loop whose time and timers come from simpy.
 
-Every use of asyncio's and simpy's private hooks is in this file.
+Every use of asyncio's and simpy's private hooks is here, in `tasks.py` or in `failures.py`.
 
 Time moves in *waves*. A wave fires all timers that were set for the current instant before the
 wave began, then runs tasks until none is ready. Whatever they schedule for the same instant
@@ -13,31 +13,22 @@ import gc
 import itertools
 import math
 import sys
-from collections import deque
-from collections.abc import Callable, Coroutine, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from heapq import heapify, heappop, heappush
-from typing import Any, Literal, Protocol
+from typing import Any, Literal
 
 import simpy
 
 from .instants import Instants
-from .refusals import SealedLoop
+from .owners import OWNER as OWNER
+from .owners import Owner, claimed
+from .tasks import OnError, TaskLoop, outside_task
 
 #: Messages come and go by the thousand and form no cycles, so collecting seldom saves much time.
 _YOUNG_OBJECTS = 20_000
-
-
-class Owner(Protocol):
-    """Whatever tasks and timers belong to. They are held back while it is not awake."""
-
-    awake_until: float
-
-    def resumes_at(self, now: float) -> float:
-        """The first time from `now` on at which it is awake; infinity for never."""
-
-
-OWNER: contextvars.ContextVar[Owner | None] = contextvars.ContextVar("owner", default=None)
+#: Tasks that are still cleaning up when the last agent returns get so many more waves.
+_LAST_WAVES = 1000
 
 
 class SpinError(RuntimeError):
@@ -71,30 +62,7 @@ class _Handle(asyncio.Handle):
 
 class _TimerHandle(asyncio.TimerHandle):
     __slots__ = ("timer",)
-    timer: Timer
-
-
-# TaskGroup and asyncio.wait iterate over sets. Hashing by a counter, not by memory address,
-# gives those sets the same order in every process.
-class _Task(asyncio.Task[Any]):
-    def __init__(self, coro: Any, number: int, **kwargs: Any) -> None:
-        self.number = number
-        self.owner = kwargs["context"].get(OWNER)
-        super().__init__(coro, **kwargs)
-
-    def __hash__(self) -> int:
-        return self.number
-
-    def cancel(self, msg: Any = None) -> bool:
-        # asyncio would take the canceling of a failed task as having heard its exception.
-        return not self.done() and super().cancel(msg)
-
-
-class _Future(asyncio.Future[Any]):
-    number: int
-
-    def __hash__(self) -> int:
-        return self.number
+    timer: Timer | None
 
 
 def _wake(timer: Timer) -> None:
@@ -105,24 +73,19 @@ def _wake(timer: Timer) -> None:
 _WAKE = (_wake,)
 
 
-class VirtualLoop(SealedLoop):
+class VirtualLoop(TaskLoop):
     """Runs real asyncio tasks in virtual seconds.
 
-    `on_error(owner, error)` hears of every exception that escapes a callback. More than
-    `spin_limit` turns at one instant count as such an error.
+    `on_error` hears of every exception that asyncio would log. More than `spin_limit` turns at one
+    instant count as such an error.
     """
 
-    def __init__(
-        self, on_error: Callable[[Owner | None, BaseException], None], spin_limit: int
-    ) -> None:
+    def __init__(self, on_error: OnError, spin_limit: int) -> None:
+        super().__init__(on_error)
         self._env = simpy.Environment()
         self._queue: list[tuple[float, Any, int, Any]] = self._env._queue
-        self._ready: deque[asyncio.Handle] = deque()
         self._held: dict[Owner, list[asyncio.Handle]] = {}
-        self._tasks: dict[Owner | None, dict[_Task, None]] = {}
-        self._raised: list[tuple[float, _Task]] = []
-        self._numbers = itertools.count()
-        self._on_error = on_error
+        self._overdue: dict[Owner | None, list[tuple[float, int, _TimerHandle]]] = {}
         self._spin_limit = spin_limit
         self._turns = 0
         self._canceled = 0
@@ -130,7 +93,6 @@ class VirtualLoop(SealedLoop):
         self._halted = False
         self._running = False
         self._closing = False
-        self.now = 0.0
         self.instants = Instants(self.time)
         #: Numbers timers and messages in the order in which they were made.
         self.tickets: Iterator[int] = self._env._eid
@@ -194,10 +156,14 @@ class VirtualLoop(SealedLoop):
                     self._canceled -= 1
                 when = queue[0][0] if queue else math.inf
                 if when > self.now:
+                    if self._ready:  # a generator was dropped with the last callback
+                        continue
                     if self._paused:
                         self._paused = False
                         return "paused"
                     if not queue:
+                        if self._close_unreachable():
+                            continue
                         return "idle"
                     if when > until:
                         return "reached"
@@ -214,36 +180,48 @@ class VirtualLoop(SealedLoop):
                         step()
         return "busy"
 
-    def cancel_tasks(self, owner: Owner) -> None:
-        """Cancel the owner's tasks, other than the one that asks."""
-        for task in list(self._tasks.get(owner, ())):
-            if task is not asyncio.current_task(self):
-                task.cancel()
+    def wind_down(self, owners: list[Owner], until: float) -> None:
+        """After the end, let the owners' tasks finish their cleanup. The time is then put back."""
+        end, waits = self.now, (_wake, self._make_ready, self._make_next_ready, self._release)
+        self._halted = False
+        for _ in range(_LAST_WAVES):
+            if self._halted or not any(self._tasks[owner] for owner in owners):
+                break
+            for *_, timer in list(self._queue):
+                if timer.callbacks and timer.callbacks[0] not in waits:
+                    self.cancel(timer)
+            if self.advance(until, 1) in ("idle", "reached"):
+                break
+        self.now = end
 
-    def unheard_error(self) -> tuple[Owner | None, float, BaseException] | None:
-        """The first exception that ended a task whose result nobody has asked for."""
-        for time, task in self._raised:
-            if task._log_traceback and (error := task.exception()) is not None:
-                return task.owner, time, error
-        return None
-
-    def close(self) -> None:
-        """Unwind every task, so that `finally` blocks run now and nothing warns later."""
+    def unwind(self) -> None:
+        """Cancel tasks and close generators, so that `finally` blocks run and nothing warns."""
         self._closing = True
-        with self._installed():
-            self._ready.extend(itertools.chain.from_iterable(self._held.values()))
-            for _ in range(100):
-                tasks = [task for tasks in self._tasks.values() for task in tasks]
-                if not tasks:
-                    break
-                for task in tasks:
-                    task.cancel()
-                for _ in range(len(self._ready)):
-                    handle = self._ready.popleft()
-                    if not handle.cancelled() and not isinstance(handle, _TimerHandle):
-                        handle._run()
-        for store in (self._ready, self._queue, self._held, self._tasks, self._raised):
-            store.clear()
+        try:
+            with self._installed():
+                self._ready.extend(itertools.chain.from_iterable(self._held.values()))
+                for _ in range(100):
+                    tasks = [task for tasks in self._tasks.values() for task in tasks]
+                    if not (tasks or self._ready or self._close_generators(lambda owner: True)):
+                        break
+                    for task in tasks:
+                        task.cancel()
+                    self._run_last_turns()
+                self.report_unheard()
+        finally:
+            for store in (self._ready, self._queue, self._held, self._tasks, self._generators):
+                store.clear()
+
+    def _run_last_turns(self) -> None:
+        for _ in range(len(self._ready)):
+            handle: Any = self._ready.popleft()
+            if not handle._cancelled and not isinstance(handle, _TimerHandle):
+                try:
+                    handle._context.run(handle._callback, *handle._args)
+                except KeyboardInterrupt:
+                    raise
+                except BaseException as error:
+                    self._escaped(handle, error)
 
     def _run_ready(self) -> None:
         ready, now = self._ready, self.now
@@ -252,19 +230,29 @@ class VirtualLoop(SealedLoop):
             if handle._cancelled:
                 continue
             owner = handle._context.get(OWNER)
+            if owner is None:
+                owner = _claim_step(handle)
             if owner is not None and now >= owner.awake_until and self._hold(owner, handle):
                 continue
             self._turns += 1
             if self._turns > self._spin_limit:
                 ready.appendleft(handle)
-                self._on_error(owner, SpinError())
+                self._on_error(owner, SpinError(), now)
                 return
             try:
                 handle._context.run(handle._callback, *handle._args)
             except KeyboardInterrupt:
                 raise
             except BaseException as error:
-                self._on_error(owner, error)
+                self._escaped(handle, error)
+
+    def _escaped(self, handle: Any, error: BaseException) -> None:
+        owner = handle._context.get(OWNER)
+        if isinstance(error, SystemExit | SpinError):  # no exception handler may swallow these
+            self._on_error(owner, error, self.now)
+        else:
+            context = {"message": "Exception in callback", "exception": error, "handle": handle}
+            self._report(owner, context, self.now)
 
     def _hold(self, owner: Owner, handle: asyncio.Handle) -> bool:
         wake = owner.resumes_at(self.now)
@@ -282,43 +270,37 @@ class VirtualLoop(SealedLoop):
     def _make_ready(self, timer: Timer) -> None:
         self._ready.append(timer.item)
 
-    def _forget(self, task: _Task) -> None:
-        del self._tasks[task.owner][task]
-        if task._log_traceback:
-            self._raised = [entry for entry in self._raised if entry[1]._log_traceback]
-            self._raised.append((self.now, task))
+    def _make_next_ready(self, timer: Timer) -> None:
+        self._ready.append(heappop(timer.item)[2])
+
+    def _close_unreachable(self) -> bool:
+        """Nothing else can happen, but a generator in a cycle may hold what a task waits for."""
+        return bool([self._closer(*entry) for entry in self._generators.take_unreachable()])
 
     @contextmanager
     def _installed(self) -> Iterator[None]:
         """Stand in for the loop that is already running, if any, as in a notebook."""
         outer = asyncio._get_running_loop()
-        task = asyncio.current_task(outer) if outer else None
-        if outer and task:
-            asyncio._leave_task(outer, task)
-        hooks = sys.get_asyncgen_hooks()
-        sys.set_asyncgen_hooks(None, None)  # or the outer loop would finalize agents' generators
-        asyncio._set_running_loop(self)
-        self._running = True
-        thresholds = gc.get_threshold()
-        if 0 < thresholds[0] < _YOUNG_OBJECTS:
-            gc.set_threshold(_YOUNG_OBJECTS, *thresholds[1:])
-        try:
-            yield
-        finally:
+        hooks, thresholds = sys.get_asyncgen_hooks(), gc.get_threshold()
+        with outside_task(outer):
+            sys.set_asyncgen_hooks(self._generators.begun, self._generators.dropped)
+            asyncio._set_running_loop(self)
+            self._running = True
             if 0 < thresholds[0] < _YOUNG_OBJECTS:
-                gc.set_threshold(*thresholds)
-            self._running = False
-            asyncio._set_running_loop(outer)
-            sys.set_asyncgen_hooks(*hooks)
-            if outer and task:
-                asyncio._enter_task(outer, task)
+                gc.set_threshold(_YOUNG_OBJECTS, *thresholds[1:])
+            try:
+                yield
+            finally:
+                if 0 < thresholds[0] < _YOUNG_OBJECTS:
+                    gc.set_threshold(*thresholds)
+                self._running = False
+                asyncio._set_running_loop(outer)
+                sys.set_asyncgen_hooks(*hooks)
 
     # What asyncio calls
 
     def time(self) -> float:
         return self.now
-
-    get_debug = bool  # False; every new future asks
 
     def is_running(self) -> bool:
         return self._running
@@ -347,31 +329,27 @@ class VirtualLoop(SealedLoop):
     ) -> asyncio.TimerHandle:
         if math.isnan(when):
             raise ValueError("a timer was set for NaN seconds; give a number")
+        context = claimed(context)
         handle = _TimerHandle(when, callback, args, self, context)
-        handle.timer = self.at(
-            max(self.instants.until(float(when)), self.now), self._make_ready, handle
-        )
+        if (due := self.instants.until(float(when))) > self.now:
+            handle.timer = self.at(due, self._make_ready, handle)
+        else:
+            # Each takes a place in the next wave, and an owner's places go by deadline.
+            overdue = self._overdue.setdefault(context.get(OWNER), [])
+            heappush(overdue, (when, next(self.tickets), handle))
+            handle.timer = None
+            self.at(self.now, self._make_next_ready, overdue)
         return handle
 
     def _timer_handle_cancelled(self, handle: _TimerHandle) -> None:
-        self.cancel(handle.timer)
+        if handle.timer is not None:
+            self.cancel(handle.timer)
 
-    def create_future(self) -> asyncio.Future[Any]:
-        future = _Future(loop=self)
-        future.number = next(self._numbers)
-        return future
 
-    def create_task(  # type: ignore[override]
-        self, coro: Coroutine[Any, Any, Any], **kwargs: Any
-    ) -> asyncio.Task[Any]:
-        if kwargs.get("context") is None:
-            kwargs["context"] = contextvars.copy_context()
-        elif kwargs["context"].get(OWNER) is None:
-            kwargs["context"].run(OWNER.set, OWNER.get())
-        task = _Task(coro, next(self._numbers), loop=self, **kwargs)
-        self._tasks.setdefault(task.owner, {})[task] = None
-        task.add_done_callback(self._forget, context=contextvars.Context())
-        return task
-
-    def call_exception_handler(self, context: dict[str, Any]) -> None:
-        """Only the garbage collector reports here, at no repeatable moment: see `unheard_error`."""
+def _claim_step(handle: Any) -> Owner | None:
+    """The owner of a task that was made directly with an empty context, if this is its step."""
+    task = getattr(handle._callback, "__self__", None)
+    owner: Owner | None = getattr(task, "_owner", None) if isinstance(task, asyncio.Task) else None
+    if owner is not None:
+        handle._context.run(OWNER.set, owner)
+    return owner

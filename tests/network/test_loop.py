@@ -1,15 +1,17 @@
 import asyncio
 import contextvars
+import inspect
 import math
 import sys
 
 import networkx as nx
 import pytest
 
-from straggler.agents import simulate
+from straggler.agents import Devices, ScriptedSleep, simulate
 from straggler.network import Network
 
 ALONE = Network(nx.empty_graph(1))
+PAIR = Network(nx.empty_graph(2))
 
 
 def now():
@@ -178,3 +180,110 @@ def test_a_run_leaves_no_loop_behind():
     assert sys.get_asyncgen_hooks() == hooks
     with pytest.raises(RuntimeError, match="no running event loop"):
         asyncio.get_running_loop()
+
+
+def test_no_method_of_an_event_loop_is_left_unanswered():
+    loop, _ = outcome(lambda agent: asyncio.sleep(0, asyncio.get_running_loop()))
+    for name, method in inspect.getmembers(asyncio.AbstractEventLoop, inspect.isfunction):
+        assert getattr(type(loop), name) is not method, name
+
+
+@pytest.mark.parametrize("name", ["stop", "close", "run_forever", "remove_reader"])
+def test_a_refusal_names_the_method(name):
+    run = simulate(lambda agent: getattr(asyncio.get_running_loop(), name)(), ALONE)
+    assert f"RuntimeError: loop.{name}: " in run.message
+
+
+def test_one_agents_settings_never_reach_another():
+    made = []
+
+    def factory(loop, coro, **kwargs):
+        made.append(asyncio.Task(coro, loop=loop, **kwargs))
+        return made[-1]
+
+    async def program(agent):
+        loop = asyncio.get_running_loop()
+        if agent.id == 0:
+            loop.set_task_factory(factory)
+            loop.set_exception_handler(print)
+            loop.set_debug(True)
+            loop.slow_callback_duration = 5
+        await agent.sleep(1)
+        loop.call_soon(int).cancel()
+        await asyncio.create_task(asyncio.sleep(1), name=f"of {agent.id}")
+        await loop.shutdown_default_executor()
+        getters = loop.get_task_factory, loop.get_exception_handler, loop.get_debug
+        return *(get() for get in getters), loop.slow_callback_duration
+
+    run = simulate(program, PAIR)
+    assert run.returns == {0: (factory, print, True, 5), 1: (None, None, False, 0.1)}
+    assert [task.get_name() for task in made] == ["of 0"]
+
+
+@pytest.mark.parametrize("name", ["set_task_factory", "set_exception_handler"])
+def test_a_setting_that_cannot_be_called_is_refused(name):
+    run = simulate(lambda agent: getattr(asyncio.get_running_loop(), name)(3), ALONE)
+    assert "is 3; give a function or None" in run.message
+
+
+@pytest.mark.skipif(sys.version_info < (3, 12), reason="eager tasks came with Python 3.12")
+def test_tasks_are_eager_for_the_agent_that_asks():
+    async def program(agent):
+        if agent.id == 0:
+            asyncio.get_running_loop().set_task_factory(asyncio.eager_task_factory)
+        await agent.sleep(1)
+        task = asyncio.create_task(agent.rounds.share(0))
+        return task.done(), await asyncio.create_task(asyncio.sleep(1, "late"))
+
+    assert simulate(program, PAIR).returns == {0: (True, "late"), 1: (False, "late")}
+
+
+SHOWN = pytest.mark.xfail(sys.version_info >= (3, 14), reason="all_tasks asks such a task nothing")
+
+
+@pytest.mark.parametrize("start", [asyncio.create_task, pytest.param(asyncio.Task, marks=SHOWN)])
+def test_all_tasks_shows_an_agent_only_its_own(start):
+    async def program(agent):
+        mine = {start(agent.sleep(9)), start(agent.sleep(9))}
+        await agent.sleep(1)
+        seen = asyncio.all_tasks()
+        await agent.sleep(1)
+        return seen == {*mine, asyncio.current_task()}
+
+    assert simulate(program, PAIR).returns == {0: True, 1: True}
+
+
+def test_a_task_that_agents_share_can_still_be_awaited():
+    shared = []
+
+    async def program(agent):
+        shared.append(asyncio.create_task(asyncio.sleep(1, agent.id)))
+        done = shared[0].done()
+        return done, await asyncio.gather(asyncio.shield(shared[0]), asyncio.wait_for(shared[0], 5))
+
+    assert simulate(program, PAIR).returns == dict.fromkeys((0, 1), (False, [0, 0]))
+
+
+def test_a_task_made_directly_sleeps_with_its_agent():
+    async def later():
+        await asyncio.sleep(1)
+        return now()
+
+    run = simulate(
+        lambda agent: asyncio.Task(later(), context=contextvars.Context()),
+        ALONE,
+        devices=Devices(sleep=ScriptedSleep([(0.5, 4)])),
+    )
+    assert run.returns == {0: 4}
+
+
+def test_overdue_timers_fire_by_deadline():
+    async def program(agent):
+        loop, fired = asyncio.get_running_loop(), []
+        await asyncio.sleep(10)
+        handles = {when: loop.call_at(when, fired.append, when) for when in (10, 7, 9, 3, 8)}
+        handles[9].cancel()
+        await asyncio.sleep(1)
+        return fired
+
+    assert outcome(program)[0] == [3, 7, 8, 10]
