@@ -14,7 +14,7 @@ from typing import Any
 from ..analysis import Replay, Result, Results
 from ..analysis.report import report_files
 from . import archive
-from .atomic import PARTIAL, write_file, write_folder
+from .atomic import PARTIAL, make_folder, settle, standing, write_file, write_folder
 from .errors import InputError
 from .job import Job
 from .manifest import FORMAT, completed, describe, grown, obstacles
@@ -56,7 +56,7 @@ class Folder:
         self._refuse_strangers()
         lock = FileLock(self.path / _LOCK)
         try:
-            self.path.mkdir(parents=True, exist_ok=True)
+            make_folder(self.path)
             lock.acquire(blocking=False)
         except Timeout:
             cause = "another command is writing to this folder"
@@ -69,6 +69,8 @@ class Folder:
             if (self.path / _RECORD).exists():
                 self.record = grown(Folder.open(self.path).record, self.record)
             write_file(self.path / _RECORD, to_json(self.record))
+            for index in range(self.record["runs"]):
+                settle(self.path / self._run(index))
             yield
         finally:
             lock.release()
@@ -104,8 +106,8 @@ class Folder:
 
     def load(self) -> dict[int, Result]:
         """The runs that are here, by their index in the plan."""
-        found = {n: self.path / self._run(n) for n in range(self.record["runs"])}
-        results = {n: archive.unpack(path) for n, path in found.items() if path.exists()}
+        found = {n: standing(self.path / self._run(n)) for n in range(self.record["runs"])}
+        results = {n: archive.unpack(path) for n, path in found.items() if path}
         return results if self.record["keys"] else _told_apart(results)
 
     def write_summary(self, results: Mapping[int, Result]) -> None:

@@ -7,6 +7,7 @@ import random
 import shutil
 import signal
 import socket
+import stat
 import subprocess
 import sys
 import time
@@ -22,7 +23,6 @@ from straggler.network import Network, Uniform
 from straggler.problems import Localization
 from straggler.scenarios import InputError, load_results, run_scenario, save_results, solve, sweep
 from straggler.scenarios.folder import Folder
-from straggler.scenarios.job import Job
 from support import strict_json, write
 
 pytestmark = pytest.mark.usefixtures("no_report")
@@ -146,10 +146,10 @@ def test_a_sweep_killed_three_times_ends_equal_to_an_unbroken_one(straggler, stu
 
 def test_a_full_disk_loses_no_finished_run(straggler, study, monkeypatch):
     straggler("run", study, "--out", "whole")
-    room, started, run = iter(range(11)), [], Job.run
+    room, saved, save = iter(range(11)), [], Folder.save
 
     def fsync(descriptor):
-        if next(room, None) is None:
+        if stat.S_ISREG(os.fstat(descriptor).st_mode) and next(room, None) is None:
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
     with monkeypatch.context() as patch:
@@ -158,9 +158,9 @@ def test_a_full_disk_loses_no_finished_run(straggler, study, monkeypatch):
     assert outcome.code == 1
     assert "No space left" in outcome.err
     assert sorted(os.listdir("out/runs")) == ["0001", "0002"]
-    monkeypatch.setattr(Job, "run", lambda job, watch: started.append(job) or run(job))
+    monkeypatch.setattr(Folder, "save", lambda *run: saved.append(run) or save(*run))
     assert straggler("run", study, "--out", "out").code == 0
-    assert len(started) == 6
+    assert len(saved) == 6
     assert contents("out") == contents("whole")
 
 
