@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from .catalog import copy_scenario, find_lesson, find_scenario, gallery, lessons, title_of
+from .console import ending_gently, forgiving_streams
 from .errors import InputError, placed
 
 app = typer.Typer(
@@ -280,12 +281,13 @@ def conform(
 
 
 def main() -> None:
-    try:
-        app()
-    except InputError as error:
-        print(f"error: {error.place}: {error.cause}.\n{error.remedy}.", file=sys.stderr)
-        sys.exit(2)
-    except OSError as error:
-        remedy = "Finished runs are kept. Once that is mended, the same command resumes."
-        print(f"error: {error}.\n{remedy}", file=sys.stderr)
-        sys.exit(1)
+    with forgiving_streams(), ending_gently():
+        try:
+            app()
+        except InputError as error:
+            print(f"error: {error.place}: {error.cause}.\n{error.remedy}.", file=sys.stderr)
+            sys.exit(2)
+        except OSError as error:
+            remedy = "Finished runs are kept. Once that is mended, the same command resumes."
+            print(f"error: {error}.\n{remedy}", file=sys.stderr)
+            sys.exit(1)

@@ -13,6 +13,7 @@ from rich.text import Text
 from ..analysis import Result
 from ..analysis.aggregate import groups, warning_lines
 from ..analysis.wording import show
+from .console import printable
 from .job import Job
 from .solving import Progress
 
@@ -115,9 +116,13 @@ def _print_table(columns: dict[str, list[str]], spare: Sequence[str]) -> None:
     console = Console(highlight=False)
     if not console.is_terminal:
         console.width = 1000
+    columns = {
+        printable(name, sys.stdout): [printable(cell, sys.stdout) for cell in cells]
+        for name, cells in columns.items()
+    }
     for name in spare:
         if sum(max(map(len, [k, *v])) + 2 for k, v in columns.items()) > console.width:
-            del columns[name]
+            del columns[printable(name, sys.stdout)]
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
     for name in columns:
         side: Any = "left" if name in ("solver", "status") else "right"
