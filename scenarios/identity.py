@@ -4,11 +4,15 @@ import copyreg
 import dataclasses
 import functools
 import hashlib
+import inspect
+import io
 import numbers
 import platform
 import sys
 import types
-from collections.abc import Mapping
+import weakref
+from collections.abc import ItemsView, KeysView, Mapping, ValuesView
+from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -16,7 +20,7 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from .modules import imported_inside, is_users, names_in
+from .modules import CACHED, globals_in, imported_inside, is_users, names_in, passed_on
 
 _PACKAGES = "straggler", "numpy", "scipy", "networkx", "simpy", "scikit-learn"
 _FOLDERS = "network", "agents", "problems", "algorithms", "analysis", "scenarios"
@@ -61,7 +65,7 @@ class Content:
 
     def _of(self, thing: Any) -> str:
         kind = type(thing)
-        if thing is None or kind in (str, bool, int, bytes, complex, range):
+        if thing is None or kind in (str, bool, int, complex, range):
             return repr(thing)
         if kind is float or isinstance(thing, np.number | np.bool_):
             number = thing if kind is float else thing.item()
@@ -75,6 +79,8 @@ class Content:
 
     def _parts(self, thing: Any) -> list[Any]:
         kind = type(thing)
+        if kind is bytes:
+            return ["bytes", hashlib.sha256(thing).hexdigest()]
         if kind in (list, tuple):
             return [kind.__name__, *thing]
         if kind in (dict, types.MappingProxyType):
@@ -100,7 +106,8 @@ class Content:
         if isinstance(thing, types.FunctionType):
             return self._function(thing)
         if isinstance(thing, types.CodeType):
-            return [thing.co_code, thing.co_consts, thing.co_names, thing.co_varnames]
+            names = thing.co_names, thing.co_varnames
+            return [thing.co_code, thing.co_exceptiontable, thing.co_consts, *names]
         if isinstance(thing, types.MethodType):
             return [thing.__func__, thing.__self__]
         for wrapped in "__wrapped__", "fget", "func":  # decorators and descriptors
@@ -110,23 +117,29 @@ class Content:
 
     def _function(self, function: types.FunctionType) -> list[Any]:
         held = [_inside(cell) for cell in function.__closure__ or ()]
+        if hasattr(function, "dispatch") and hasattr(function, "registry"):  # singledispatch
+            return [function.registry]
         if not self._is_own(home := function.__globals__.get("__name__")):
             local = "<locals>" in function.__code__.co_qualname
             extras = [held, function.__defaults__] if local else []
             return [_named(home), function.__qualname__, *extras]
         code = function.__code__
-        names, late = names_in(code), imported_inside(code, function.__globals__)
+        late = imported_inside(code, function.__globals__)
         self.imported |= late
-        used = [self._used(space, names, set()) for space in (function.__globals__, late)]
-        used += [self._used(vars(module), names, set()) for module in late.values()]
-        return [code, function.__defaults__, function.__kwdefaults__, held, used]
+        space = function.__globals__
+        spaces = [{name: space[name] for name in globals_in(code) if name in space}, late]
+        spaces += [vars(module) for module in late.values()]
+        used = [found for space in spaces if (found := self._used(space, code, set()))]
+        defaults = function.__defaults__, function.__kwdefaults__
+        return [code, defaults, held, used, _public(vars(function))]
 
-    def _used(self, space: Mapping[str, Any], names: list[str], above: set[str]) -> dict[str, Any]:
-        """The entries that code with these names can refer to, and no others."""
-        found = {name: space[name] for name in names if name in space and name[:2] != "__"}
+    def _used(self, space: Mapping[str, Any], code: types.CodeType, above: set[str]) -> Any:
+        """The entries that the code can refer to, and no others."""
+        found = {name: space[name] for name in names_in(code) if name in space and name[:2] != "__"}
         for name, value in found.items():
-            if isinstance(value, types.ModuleType) and self._is_own(own := value.__name__):
-                found[name] = own in above or self._used(vars(value), names, above | {own})
+            dotted = isinstance(value, types.ModuleType) and name not in passed_on(code)
+            if dotted and self._is_own(own := value.__name__):
+                found[name] = own in above or self._used(vars(value), code, above | {own})
         return found
 
     def _instance(self, thing: Any) -> list[Any]:
@@ -139,8 +152,8 @@ class Content:
         try:
             reduce = copyreg.dispatch_table.get(kind)
             recipe = reduce(thing) if reduce else thing.__reduce_ex__(4)
-        except Exception:  # a lock or an open file has no content to go by
-            return [kind]
+        except Exception:
+            return [kind, *_showing(thing)]
         if isinstance(recipe, str):
             return [kind, recipe]
         maker, arguments, state, *items = (*recipe, None)[: max(len(recipe), 3)]
@@ -150,7 +163,7 @@ class Content:
                 for name in sorted(state, key=str)
                 if name not in _NOISE
                 and not isinstance(getattr(kind, str(name), None), functools.cached_property)
-            }
+            } or None
         number = [float(thing)] if isinstance(thing, numbers.Real) else []
         return [kind, maker, arguments, state, *number, *(list(more or ()) for more in items[:2])]
 
@@ -169,8 +182,34 @@ _WRAPPERS = (
     classmethod,
     property,
     functools.cached_property,
-    type(functools.cache(print)),
+    CACHED,
 )
+_CODE = types.FunctionType, functools.partial, functools.partialmethod, *_WRAPPERS
+
+
+def _showing(thing: Any) -> list[Any]:
+    """What can be seen of an object that has no pickle. Of a lock or an open file, nothing."""
+    if isinstance(thing, types.GeneratorType):
+        frame = thing.gi_frame
+        if frame is None:
+            return []
+        names = [name for name in globals_in(thing.gi_code) if name in frame.f_globals]
+        return [thing.gi_code, dict(frame.f_locals), [frame.f_globals[name] for name in names]]
+    if isinstance(thing, KeysView | ValuesView | ItemsView):
+        return list(thing)
+    if isinstance(thing, weakref.ref):
+        return [thing()]
+    if isinstance(thing, io.IOBase):
+        return []
+    with suppress(Exception):
+        return [np.asarray(thing if hasattr(thing, "__array__") else memoryview(thing))]
+    # An object written in C, such as scipy's LU factors, shows its arrays as attributes.
+    arrays = []
+    for name, member in sorted(vars(type(thing)).items()):
+        with suppress(Exception):
+            if inspect.isgetsetdescriptor(member) and hasattr(getattr(thing, name), "dtype"):
+                arrays.append(getattr(thing, name))
+    return [*arrays, getattr(thing, "__dict__", None)]
 
 
 def _inside(cell: types.CellType) -> Any:
@@ -185,7 +224,7 @@ def _public(space: Mapping[str, Any]) -> dict[str, Any]:
     return {
         name: space[name]
         for name in sorted(space)
-        if name not in _NOISE and (name[:2] != "__" or isinstance(space[name], types.FunctionType))
+        if name not in _NOISE and (name[:2] != "__" or isinstance(space[name], _CODE))
     }
 
 

@@ -5,6 +5,8 @@ import functools
 import hashlib
 import importlib.util
 import inspect
+import io
+import itertools
 import site
 import sys
 import sysconfig
@@ -18,6 +20,7 @@ from pathlib import Path
 from typing import Any
 
 _PICKLING = threading.Lock()
+CACHED: Any = type(functools.cache(print))
 
 
 def is_users(module: types.ModuleType) -> bool:
@@ -52,15 +55,37 @@ def names_in(code: types.CodeType) -> list[str]:
     return sorted({name for inner in _nested(code) for name in inner.co_names})
 
 
+def _steps(code: types.CodeType) -> list[dis.Instruction]:
+    steps = (step for inner in _nested(code) for step in dis.get_instructions(inner))
+    return [step for step in steps if step.opname != "EXTENDED_ARG"]
+
+
+@functools.lru_cache(1000)
+def globals_in(code: types.CodeType) -> list[str]:
+    """Those of its names that are globals. `local.start` is not a script's variable `start`."""
+    loads = "LOAD_GLOBAL", "LOAD_NAME", "LOAD_FROM_DICT_OR_GLOBALS"
+    return sorted({step.argval for step in _steps(code) if step.opname in loads})
+
+
+@functools.lru_cache(1000)
+def passed_on(code: types.CodeType) -> set[str]:
+    """The names that code uses other than before a dot, so that any attribute may be read."""
+    found: set[str] = set()
+    for step, after in itertools.pairwise(_steps(code)):
+        loads = "LOAD_" in step.opname and step.opname != "LOAD_CONST"
+        if loads and after.opname not in ("LOAD_ATTR", "LOAD_METHOD"):
+            found.update(step.argval if isinstance(step.argval, tuple) else [step.argval])
+    return found
+
+
 @functools.lru_cache(1000)
 def _imports(code: types.CodeType) -> list[tuple[str, Any, int]]:
-    found = []
-    for inner in _nested(code):
-        steps = [step for step in dis.get_instructions(inner) if step.opname != "EXTENDED_ARG"]
-        for level, names, step in zip(steps, steps[1:], steps[2:], strict=False):
-            if step.opname == "IMPORT_NAME":
-                found.append((step.argval, names.argval, level.argval))
-    return found
+    steps = _steps(code)
+    return [
+        (step.argval, names.argval, level.argval)
+        for level, names, step in zip(steps, steps[1:], steps[2:], strict=False)
+        if step.opname == "IMPORT_NAME"
+    ]
 
 
 def imported_inside(code: types.CodeType, space: dict[str, Any]) -> dict[str, types.ModuleType]:
@@ -107,8 +132,24 @@ def importing(scenario: object) -> Iterator[set[str]]:
     try:
         yield _added.modules
     finally:
-        new = {name: sys.modules[name] for name in set(sys.modules) - before}
-        _added.modules.update(n for n, m in new.items() if inspect.ismodule(m) and is_users(m))
+        _added.modules.update(_users_since(before))
+
+
+@contextmanager
+def borrowing() -> Iterator[None]:
+    """Forget the user's modules that are loaded inside, since the next run may bring others."""
+    before = set(sys.modules)
+    importlib.invalidate_caches()
+    try:
+        yield
+    finally:
+        for name in _users_since(before):
+            del sys.modules[name]
+
+
+def _users_since(before: set[str]) -> list[str]:
+    new = {name: sys.modules[name] for name in set(sys.modules) - before}
+    return [name for name, module in new.items() if inspect.ismodule(module) and is_users(module)]
 
 
 def look_in(folder: Path) -> None:
@@ -128,9 +169,19 @@ def file_hashes(names: Iterable[str]) -> dict[str, str]:
     }
 
 
-def packed(thing: Any, modules: Iterable[types.ModuleType]) -> bytes:
-    """A pickle that holds the code of these modules, so that it opens where they are missing."""
+def packed(thing: Any, modules: Iterable[types.ModuleType], returning: bool = False) -> bytes:
+    """A pickle that holds the code of these modules, so that it opens where they are missing.
+
+    returning: its classes go back to where they came from, so it only refers to them. Else copies
+        would replace their methods there, and no longer see the variables of their notebook.
+    """
     import cloudpickle
+
+    class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+        def reducer_override(self, part: Any) -> Any:
+            recipe = _recipe(part) or super().reducer_override(part)
+            bare = returning and isinstance(part, type) and recipe is not NotImplemented
+            return recipe[:2] if bare else recipe
 
     with _PICKLING:
         known = cloudpickle.list_registry_pickle_by_value()
@@ -138,11 +189,26 @@ def packed(thing: Any, modules: Iterable[types.ModuleType]) -> bytes:
         for module in added:
             cloudpickle.register_pickle_by_value(module)
         try:
-            pickled: bytes = cloudpickle.dumps(thing)
+            Pickler(pickled := io.BytesIO()).dump(thing)
         finally:
             for module in added:
                 cloudpickle.unregister_pickle_by_value(module)
-    return pickled
+    return pickled.getvalue()
+
+
+def _recipe(part: Any) -> tuple[Any, ...] | None:
+    """For the caches of functools, which pickle by name or not at all. They arrive empty."""
+    if type(part) is functools.cached_property:
+        return type(part), (part.func,), {"attrname": part.attrname}
+    if type(part) is CACHED:
+        home = sys.modules.get(part.__module__)
+        if home is None or home.__name__ == "__main__" or is_users(home):
+            return _cached, (part.__wrapped__, part.cache_parameters())
+    return None
+
+
+def _cached(function: Any, parameters: Mapping[str, Any]) -> Any:
+    return functools.lru_cache(**parameters)(function)
 
 
 def install(modules: Mapping[str, types.ModuleType]) -> None:
