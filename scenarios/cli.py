@@ -1,5 +1,6 @@
 """The `straggler` command. Each subcommand imports what it needs, so that it starts quickly."""
 
+import dataclasses
 import shlex
 import sys
 from pathlib import Path
@@ -83,16 +84,20 @@ def run(
     with folder.claimed():
         with Bar(len(plan.jobs)) as bar:
             results, complete = resume(
-                plan.jobs, folder, jobs, dask, retry_failed, bar.watch, bar.count
+                plan.jobs, folder, jobs, dask, retry_failed, bar.watch, bar.count, guarded=True
             )
-        if results:
-            show_results(results)
         if not complete:
+            if results:
+                show_results(results)
             print(f"Interrupted. {out} has the finished runs; the same command resumes.")
             raise typer.Exit(130)
         try:
+            show_results(results)
             if option:
-                shown = replay_of(plan, results, option)
+                # A replay makes its runs again in this process, so not one that killed its own.
+                sound = [n for n, result in enumerate(results[:2]) if result.fingerprint]
+                firsts = dataclasses.replace(plan, jobs=[plan.jobs[n] for n in sound])
+                shown = replay_of(firsts, [results[n] for n in sound], option)
                 for written in folder.write_replay(shown, page=replay, gif=gif):
                     print(f"Replay: {written}")
         finally:
@@ -192,7 +197,14 @@ def margin(
 
     try:
         search = Search(
-            low=low, high=high, seeds=seeds, share=share, precision=precision, jobs=jobs, dask=dask
+            low=low,
+            high=high,
+            seeds=seeds,
+            share=share,
+            precision=precision,
+            jobs=jobs,
+            dask=dask,
+            guarded=True,
         )
     except ValueError as error:
         raise placed(f"--{str(error).split()[0]}", str(error)) from None

@@ -1,109 +1,112 @@
-"""Running an experiment's jobs: here, in several processes, or on a Dask cluster."""
+"""Running an experiment's jobs: here, in other processes, or on a Dask cluster."""
 
-import itertools
+import threading
 import warnings
 from collections.abc import Callable, Generator, Mapping
-from importlib.metadata import version
 
 from ..analysis import Result
 from ..network import checks
+from . import notices
+from .crew import Crew, Death, Interrupted, Unfit
 from .errors import InputError
-from .job import Job, run_packed
+from .identity import versions
+from .job import Job
 from .solving import Progress
 
 Finished = Generator[tuple[int, Result], None, None]
 Watch = Callable[[Job], Progress | None]
 
-_CONNECT_SECONDS = 15
+_STAYS = (
+    "The runs of {} cannot be sent to another process ({}). They run in this one, one at a time, "
+    "and a crash would end it."
+)
 
 
 def execute(
-    jobs: Mapping[int, Job], processes: int = 1, dask: str | None = None, watch: Watch | None = None
+    jobs: Mapping[int, Job],
+    processes: int = 1,
+    dask: str | None = None,
+    watch: Watch | None = None,
+    *,
+    guarded: bool = False,
 ) -> Finished:
-    """Each job's key and result, as they finish. `watch` follows the jobs that run here."""
+    """Each job's key and result, as they finish.
+
+    watch: follows the jobs, if they run one at a time.
+    guarded: even with one process, keep the user's code out of this one, lest it crash.
+    """
     checks.count("jobs", processes, 1)
     if dask is not None and processes > 1:
         raise InputError("jobs and dask", "both are set", "Give one: a cluster has its own workers")
-    if dask is not None and jobs:
-        yield from _on_dask(jobs, dask)
-    elif processes > 1 and len(jobs) > 1:
-        yield from _in_processes(dict(jobs), min(processes, len(jobs)))
-    else:
-        for key, job in jobs.items():
-            yield key, job.run(watch(job) if watch else None)
+    if dask is not None:
+        from .cluster import on_cluster
 
-
-def _keyed(key: int, packed: bytes) -> tuple[int, Result]:
-    return key, run_packed(packed)
-
-
-def _in_processes(waiting: dict[int, Job], processes: int) -> Finished:
-    from joblib import Parallel, delayed
-    from joblib.externals.loky import BrokenProcessPool
-
-    def attempt(keys: list[int]) -> Finished:
-        pool = Parallel(processes, return_as="generator_unordered", batch_size=1, max_nbytes=None)
-        finished = pool(delayed(_keyed)(key, waiting[key].packed()) for key in keys)
-        try:
-            for key, result in finished:
-                del waiting[key]
-                yield key, result
-        finally:
-            with warnings.catch_warnings(action="ignore"):  # about the jobs that are called off
-                finished.close()
-
-    while waiting:
-        try:
-            yield from attempt(list(waiting))
-        except BrokenProcessPool:
-            # One dead process takes the pool down. Running the suspects singly finds the culprit.
-            for key in list(waiting)[: 2 * processes]:
+        yield from on_cluster(jobs, dask) if jobs else ()
+        return
+    crew = Crew(versions(), "a new process")
+    left, told = dict(jobs), set()
+    try:
+        if processes > 1 and len(jobs) > 1:
+            yield from _at_once(left, min(processes, len(jobs)), crew)
+        for key, job in left.items():
+            progress = watch(job) if watch else None
+            if processes > 1 or (guarded and job.identity.users_code):
                 try:
-                    yield from attempt([key])
-                except BrokenProcessPool:
-                    yield key, waiting.pop(key).failure("The process that ran it died.")
+                    yield key, outcome(job, crew.run(packed(job), progress))
+                    continue
+                except Interrupted as stop:
+                    if stop.result:
+                        yield key, job.received(stop.result)
+                    raise KeyboardInterrupt from None
+                except Unfit as error:
+                    if job.label not in told:
+                        told.add(job.label)
+                        notices.log([_STAYS.format(job.label, error)])
+            yield key, job.run(progress)
+    finally:
+        crew.dismiss()
 
 
-def _on_dask(jobs: Mapping[int, Job], address: str) -> Finished:
-    place = f"--dask {address}"
+def packed(job: Job) -> bytes:
     try:
-        import distributed
-    except ImportError:
-        remedy = 'Install straggler with its extra "cluster"'
-        raise InputError(place, "Dask is not installed", remedy) from None
+        return job.packed()
+    except Exception as error:  # a user's __reduce__ may raise anything
+        raise Unfit(f"{type(error).__name__}: {error}") from None
+
+
+def outcome(job: Job, answer: bytes | Death) -> Result:
+    if isinstance(answer, Death):
+        return job.failure(answer.message)
     try:
-        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        remedy = "Give the address that dask scheduler prints"
-        raise InputError(place, f"no scheduler answers ({error})", remedy) from None
-    with client:
-        for name in ("straggler", "numpy", "scipy"):
-            for worker, theirs in client.run(version, name, on_error="return").items():
-                if theirs != version(name):
-                    has = theirs if isinstance(theirs, str) else "missing"
-                    cause = f"{name} is {version(name)} here and {has} on the worker {worker}"
-                    raise InputError(place, cause, "Install the same versions everywhere")
-        # A job carries its data and code, so that no worker opens a file. Only a few are in
-        # transit at a time.
-        waiting, running = iter(jobs), distributed.as_completed(loop=client.loop)
-        keys: dict[object, int] = {}
+        return job.received(answer)
+    except Exception as error:
+        raise Unfit(f"{type(error).__name__}: {error}") from None
 
-        def fill() -> None:
-            room = 2 * max(1, sum(client.nthreads().values())) - len(keys)
-            for key in itertools.islice(waiting, max(room, 0)):
-                with warnings.catch_warnings(action="ignore"):  # that the data is large
-                    future = client.submit(run_packed, jobs[key].packed(), pure=False)
-                keys[future] = key
-                running.add(future)
 
-        fill()
-        for future in running:
-            key = keys.pop(future)
-            try:
-                result = future.result()
-            except distributed.KilledWorker:
-                result = jobs[key].failure("The workers that ran it died.")
-            except Exception as error:
-                raise ConnectionError(f"the cluster at {address} failed: {error!r}") from None
-            yield key, result
-            fill()
+def _at_once(left: dict[int, Job], processes: int, crew: Crew) -> Finished:
+    """Each thread attends one process. The jobs that cannot be sent are left."""
+    from joblib import Parallel, delayed
+
+    # Making a problem and opening a result both touch the user's classes and the thread limits.
+    one_at_a_time = threading.Lock()
+
+    def attempt(key: int, job: Job) -> tuple[int, Result | None]:
+        try:
+            with one_at_a_time:
+                parcel = packed(job)
+            answer = crew.run(parcel)
+            with one_at_a_time:
+                return key, outcome(job, answer)
+        except Unfit:
+            return key, None
+
+    pool = Parallel(processes, backend="threading", return_as="generator_unordered", batch_size=1)
+    finished = pool([delayed(attempt)(key, job) for key, job in left.items()])
+    try:
+        for key, result in finished:
+            if result is not None:
+                del left[key]
+                yield key, result
+    finally:
+        with warnings.catch_warnings(action="ignore"):  # about the jobs that are called off
+            finished.close()

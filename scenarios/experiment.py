@@ -91,6 +91,7 @@ def resume(
     retry_failed: bool,
     watch: Watch | None = None,
     count: Callable[[int], None] = lambda done: None,
+    guarded: bool = False,
 ) -> tuple[Results, bool]:
     """Run what a claimed folder lacks. Return all that it then holds, and whether that is all.
 
@@ -101,11 +102,14 @@ def resume(
     for index in stored:
         folder.relabel(index, jobs[index])
     done = {n for n, result in stored.items() if result.status not in again}
+    failed = {n for n, result in stored.items() if result.status == "failed"}
     waiting = {n: job for n, job in enumerate(jobs) if n not in done}
     count(len(done))
-    with closing(execute(waiting, processes, dask, watch)) as finished, suppress(KeyboardInterrupt):
+    finished = execute(waiting, processes, dask, watch, guarded=guarded)
+    with closing(finished), suppress(KeyboardInterrupt):
         for index, result in finished:
-            folder.save(index, result)
+            if result.status != "interrupted" or index not in failed:
+                folder.save(index, result)
             if result.status == "interrupted":
                 break
             done.add(index)
@@ -140,7 +144,7 @@ class Verification:
     def mismatches(self, processes: int, dask: str | None) -> Iterator[str | None]:
         """For each run as it finishes, how it differs from the stored one, or None."""
         jobs = {n: job for n, job in enumerate(self._scenario.jobs) if n in self._stored}
-        for index, new in execute(jobs, processes, dask):
+        for index, new in execute(jobs, processes, dask, guarded=True):
             if new.status == "interrupted":
                 raise KeyboardInterrupt
             how = _difference(self._stored[index], new)

@@ -38,12 +38,14 @@ class Identity:
     own: the parts whose code is the user's, and could carry state from one run to the next.
     modules: the names of the user's modules in which that code is.
     imported: those that it imports only once it runs.
+    users_code: whether the run holds any code of the user's.
     """
 
     key: str = ""
     own: tuple[str, ...] = ()
     modules: tuple[str, ...] = ()
     imported: Mapping[str, types.ModuleType] = field(default_factory=dict)
+    users_code: bool = False
 
     @classmethod
     def of(
@@ -56,6 +58,7 @@ class Identity:
             tuple(n for n in _PARTS if (parts[n].modules if n in fresh else parts[n].own_code)),
             tuple(sorted({name for part in found for name in (*part.modules, *part.imported)})),
             {name: module for part in found for name, module in part.imported.items()},
+            any(part.own_code for part in found),
         )
 
 
@@ -86,6 +89,12 @@ class Job:
         except (pickle.PicklingError, TypeError):  # then the other side must import them
             return modules.packed(self, ())
 
+    def received(self, packed: bytes) -> Result:
+        """The result that `run_packed` gave."""
+        _alive = self.solver  # and so are its classes, to which the pickle only refers
+        result: Result = pickle.loads(packed)
+        return dataclasses.replace(result, settings=self.settings)
+
     def run(self, progress: Progress | None = None) -> Result:
         """Whatever goes wrong, the outcome is a result, so that the other runs can go on."""
         from threadpoolctl import threadpool_limits
@@ -97,7 +106,7 @@ class Job:
                 before = self._shared_state()
                 result = solve_quietly(*self._fresh_parts(), progress=progress, **self.options)
                 after = self._shared_state()
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             logging.getLogger("straggler").exception("A run of %s failed", self.label)
             return self.failure(f"{type(error).__name__}: {error}")
         leaks = [
@@ -160,15 +169,17 @@ class Job:
         )
 
 
-def run_packed(packed: bytes) -> Result:
+def run_packed(packed: bytes, progress: Progress | None = None) -> bytes:
+    """A result for `Job.received`."""
     job: Job = pickle.loads(packed)
-    return job.run()
+    result = dataclasses.replace(job.run(progress), settings={})
+    return modules.packed(result, job.identity.imported.values(), returning=True)
 
 
 def _copied(part: Any) -> Any:
     try:
         return copy.deepcopy(part)
-    except (TypeError, copy.Error):  # it holds a lock or a file, and a change to it is reported
+    except Exception:  # it holds a lock or a file, and a change to it is reported
         return part
 
 

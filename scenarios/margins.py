@@ -3,6 +3,7 @@
 import dataclasses
 import math
 import os
+import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -29,10 +30,14 @@ _NOT_ALLOWED = "not allowed"
 
 @dataclass(frozen=True)
 class Probe:
-    """How the seeds fared at one value."""
+    """How the seeds fared at one value.
+
+    error: the message of a run that failed, if such runs leave the verdict open.
+    """
 
     value: float
     endings: Counter[str]
+    error: str | None = None
 
     @property
     def share(self) -> float:
@@ -56,11 +61,19 @@ class Margin:
     @property
     def limit(self) -> str:
         """The commonest reason for not converging just beyond the margin."""
+        if self.failed and self.failed.error is not None:
+            return "failed"
         reasons = self.failed.endings.most_common() if self.failed else []
-        return next((how for how, _ in reasons if how != "converged"), "none found")
+        return next((how for how, _ in reasons if how not in ("converged", "failed")), "none found")
 
     def __str__(self) -> str:
         low, high = self.passed, self.failed
+        if high and high.error is not None:
+            known = f" At {low.value:.6g}, {low}." if low else ""
+            return (
+                f"No margin was found for {self.label}.{known} At {self.key} = {high.value:.6g}, "
+                f"{high}, and an error says nothing about stability: {high.error}"
+            )
         text = f"{self.label} converges at none of the values of {self.key} that were tried."
         if low:
             text = f"{self.label} converges up to {self.key} = {low.value:.6g} ({low})."
@@ -74,7 +87,7 @@ class Margin:
         return {
             "label": self.label,
             "setting": self.key,
-            "margin": low.value if low else math.nan,
+            "margin": low.value if low and self.limit != "failed" else math.nan,
             "share": low.share if low else math.nan,
             "fails_at": high.value if high else math.nan,
             "share_there": high.share if high else math.nan,
@@ -93,6 +106,7 @@ class Search:
     precision: Any = 0.02
     jobs: int = 1
     dask: str | None = None
+    guarded: bool = False
     #: The ends of the search that were written with a unit, which the setting must then take.
     _written: dict[str, str] = dataclasses.field(default_factory=dict, init=False)
 
@@ -131,8 +145,7 @@ class Search:
             raise InputError(str(source.path), cause, f"Fix it with --set {swept[0]}=VALUE")
         firsts = list({job.label: job for job in whole.jobs}.values())
         entries = list(zip(firsts, whole.data["solver"], strict=True))
-        name = key.split(".")[1] if key.startswith("solver.") else None
-        having = [(j, e) for j, e in entries if name in parameter_names(j.solver)] or entries
+        having = [(j, e) for j, e in entries if _parameter(key, j)] or entries
         for job, entry in having:
             data = {**whole.data, "solver": [{**entry, "label": job.label}]}
             alone = dataclasses.replace(source, data=data)
@@ -174,13 +187,21 @@ class _Bisection:
         start = self._current() if search.low is None else search.low
         if search.high is not None and start >= search.high:
             start = search.high / 2
-        start = int(start) if float(start).is_integer() else start
+        near = math.ceil(start)
+        self._whole = _declared_whole(self._key, self._job) or (
+            not self._allows(float(near)) and self._allows(near)
+        )
+        if self._whole and search.low not in (None, near):
+            cause = f"{self._key} takes whole numbers, and low is {search.low:g}"
+            raise InputError("--low", cause, "Give a whole number")
+        start = near if self._whole else float(start)
+        if self._whole and search.high is not None:
+            start = min(start, int(search.high))
         self._plan(start)
-        self._whole = isinstance(start, int) and not self._allows(float(start))
         self._try(start)
         if search.low is None:
             for n in range(1, _HALVINGS + 1):
-                if not self._passed and start:
+                if not self._passed:
                     self._try(start / 2**n)
         if self._passed and not self._failed and search.high is not None:
             self._try(search.high)
@@ -200,12 +221,13 @@ class _Bisection:
         """The scenario's own value, or the solver's default."""
         root, *path = self._key.split(".")
         job = self._job
+        path = _parameter(self._key, job) or path
         found: Any = self._source.data.get(root, {})
         if root == "solver":
             found = set_up(job.problem, job.solver, job.network, job.devices).solver
         for part in path:
             found = found.get(part) if isinstance(found, dict) else getattr(found, part, None)
-        if isinstance(found := in_numbers(self._key, found), int | float):
+        if isinstance(found := in_numbers(self._key, found), int | float) and math.isfinite(found):
             return found
         if root == "network":
             return 0.0
@@ -224,18 +246,47 @@ class _Bisection:
 
     def _try(self, value: float) -> None:
         value = int(value) if self._whole else float(value)
+        if any(probe and probe.value == value for probe in (self._passed, self._failed)):
+            return
         try:
             jobs = dict(enumerate(self._plan(value)))
         except InputError:
             probe = Probe(value, Counter([_NOT_ALLOWED]))
         else:
-            finished = execute(jobs, self._search.jobs, self._search.dask)
-            probe = Probe(value, Counter(sorted(_ending(result) for _, result in finished)))
+            probe = self._probe(value, jobs)
         self._heard(self._job.label, probe)
         if probe.share >= self._search.share:
             self._passed = probe
         else:
             self._failed = probe
+
+    def _probe(self, value: float, jobs: Mapping[int, Job]) -> Probe:
+        search, endings, errors = self._search, [], {}
+        for index, result in execute(jobs, search.jobs, search.dask, guarded=search.guarded):
+            endings.append(_ending(result))
+            if result.status == "failed":
+                errors[index] = result.message
+        converged = endings.count("converged")
+        undecided = converged / len(jobs) < search.share <= (converged + len(errors)) / len(jobs)
+        return Probe(value, Counter(sorted(endings)), errors[min(errors)] if undecided else None)
+
+
+def _parameter(key: str, job: Job) -> list[str]:
+    """The path that a key takes within this job's solver, or none if it is not the solver's."""
+    path = key.removeprefix("solver.").removeprefix(f"{job.label}.").split(".")
+    return path if key.startswith("solver.") and path[0] in parameter_names(job.solver) else []
+
+
+def _declared_whole(key: str, job: Job) -> bool:
+    """Whether the key is a solver's parameter whose annotation has `int` and no other number."""
+    part, declared = job.solver, ""
+    for name in _parameter(key, job):
+        if dataclasses.is_dataclass(part):  # or else a table by agent, declared as a whole
+            fields = {field.name: field.type for field in dataclasses.fields(part)}
+            declared = str(fields.get(name))
+            part = getattr(part, name, None)  # type: ignore[assignment]
+    words = set(re.findall(r"[a-z_]+", declared.lower()))
+    return bool(words & {"int", "integer", "integral"}) and not words & {"float", "real"}
 
 
 def _ending(result: Result) -> str:

@@ -89,6 +89,7 @@ def test_a_run_is_the_same_in_any_sweep_and_in_any_process(study):
     ]
 
 
+@pytest.mark.slow
 def test_dask_workers_that_cannot_see_the_files_give_the_same_runs(study, tmp_path, monkeypatch):
     pytest.importorskip("distributed", reason="the extra 'cluster' is not installed")
     from straggler.scenarios.execution import execute
@@ -102,7 +103,7 @@ def test_dask_workers_that_cannot_see_the_files_give_the_same_runs(study, tmp_pa
         port = probe.getsockname()[1]
     address, dask = f"tcp://127.0.0.1:{port}", [sys.executable, "-m", "dask"]
     local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    monkeypatch.setattr("straggler.scenarios.execution._CONNECT_SECONDS", 120)
+    monkeypatch.setattr("straggler.scenarios.cluster._CONNECT_SECONDS", 120)
     cluster = [
         subprocess.Popen([*dask, *role, *local], stderr=subprocess.DEVNULL)
         for role in (["scheduler", "--port", str(port)], ["worker", address, "--no-nanny"])
@@ -172,7 +173,7 @@ def test_an_interrupted_run_is_shown_and_then_run_again(straggler, study, monkey
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr(AsyncAdmm, "run", interrupt)
+        patch.setattr(SyncAdmm, "run", interrupt)
         assert straggler("run", study, "--out", "out").code == 130
     assert strict_json("out/summary.json")["runs"][-1]["status"] == "interrupted"
     assert straggler("run", study, "--out", "out").code == 0

@@ -86,7 +86,7 @@ def test_the_modules_travel_with_a_run_to_a_process_that_lacks_them(straggler):
 import pickle, sys
 from straggler.scenarios.job import run_packed
 for packed in pickle.load(sys.stdin.buffer):
-    print(run_packed(packed).solution[0])
+    print(pickle.loads(run_packed(packed)).solution[0])
     for name in "helper", "parts", "parts.deep":
         sys.modules.pop(name, None)
 """

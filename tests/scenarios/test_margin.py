@@ -110,3 +110,34 @@ def test_round_delays_give_one_margin_for_any_time_limit(scenario, max_time):
     changes = {"network.delay": 0.035, "stop.max_time": max_time}  # the answer is 6 steps late
     search = margin(scenario, "step", changes, low=0.2, high=0.3, precision=0.05)
     assert search["margin"][0] < boundary(6) < search["fails_at"][0]
+
+
+UNCHECKED = CODE.replace("not isinstance(self.lag, int)", "False").replace(
+    "x, late = local.start, []", "x, late, _ = local.start, [], range(self.lag)"
+)
+
+
+@pytest.mark.parametrize(
+    ("declared", "key", "ends"),
+    [
+        pytest.param("int = 0", "solver.lag", {}, marks=pytest.mark.slow),
+        pytest.param("int = 9", "solver.echo.lag", {"high": 7}, marks=pytest.mark.slow),
+        ("'int | None' = None", "solver.lag", {"low": 1, "high": 4.5}),
+    ],
+)
+def test_a_parameter_declared_int_gets_whole_numbers(scenario, declared, key, ends):
+    write("echo.py", UNCHECKED.replace("int = 0", declared))
+    (found,) = margin(scenario, key, {"solver.step": 0.52}, **ends).itertuples()
+    assert (found.margin, found.fails_at, found.limit) == (2, 3, "diverged")
+    with pytest.raises(ValueError, match="whole numbers"):
+        margin(scenario, key, low=0.5)
+
+
+def test_runs_that_fail_give_no_margin(straggler, scenario):
+    write("echo.py", CODE.replace("x, late =", "assert self.step < 0.3, 'oops'\n        x, late ="))
+    (found,) = margin(scenario, "step", precision=0.5).itertuples()
+    assert (math.isnan(found.margin), found.limit) == (True, "failed")
+    outcome = straggler("margin", scenario, "--vary", "step", "--precision", 0.5)
+    assert outcome.code == 1
+    assert outcome.out.startswith("No margin was found for echo.")
+    assert "oops" in outcome.out
