@@ -100,6 +100,7 @@ class Post:
         counts.sent += len(routes)
         counts.scalars += len(routes) * size
         events += SEND, now, routes[0].start, size
+        round_delay, round_arrival = 0.0, now  # links often share a delay
         for route in routes:
             seq = route.seq
             route.seq = seq + 1
@@ -108,9 +109,13 @@ class Post:
             if route.direct:
                 # Most messages of most runs go this way, so the general way is written out.
                 delay = next(route.delays)
-                arrival = (
-                    now + delay if delay < route.round_from else loop.instants.after(now, delay)
-                )
+                if delay < route.round_from:
+                    arrival = now + delay
+                elif delay == round_delay:
+                    arrival = round_arrival
+                else:
+                    round_delay = delay
+                    arrival = round_arrival = loop.instants.after(now, delay)
                 events.append(route.end)
                 events.append(arrival)
                 if arrival == inf:
