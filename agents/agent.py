@@ -70,7 +70,7 @@ class Agent:
 
     async def sleep(self, seconds: float) -> None:
         """Wait for `seconds` on this agent's clock."""
-        future: asyncio.Future[None] = asyncio.Future(loop=self._loop)
+        future = self._loop.waiter()
         timer = self._loop.wake_at(self.clock._after(seconds), future)
         try:
             await future

@@ -119,7 +119,7 @@ class Machine:
             if not self._jobs:
                 self._busy_since = start
             self._jobs += 1
-            future: asyncio.Future[None] = asyncio.Future(loop=loop)
+            future = loop.waiter()
             timer = loop.wake_at(end, future)
             try:
                 await future

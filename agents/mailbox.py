@@ -106,7 +106,7 @@ class Mailbox:
             if waited and loop.now >= deadline:
                 return None
             due = min(deadline, self._mail[0][0]) if self._mail else deadline
-            future: asyncio.Future[None] = asyncio.Future(loop=loop)
+            future = loop.waiter()
             waiter = _Waiter(future, due, loop.wake_at(due, future))
             self._waiters.append(waiter)
             try:

@@ -101,7 +101,7 @@ class Rounds:
             self._send(neighbor, payload)
         self._missing = {key: None for key in wanted if key not in self._inbox}
         if self._missing:
-            self._complete = asyncio.Future(loop=self._loop)
+            self._complete = self._loop.waiter()
             try:
                 await self._complete
             finally:

@@ -240,7 +240,10 @@ class VirtualLoop(TaskLoop):
                 self._on_error(owner, SpinError(), now)
                 return
             try:
-                handle._context.run(handle._callback, *handle._args)
+                if len(args := handle._args) == 1:  # as when a task wakes; quicker than *args
+                    handle._context.run(handle._callback, args[0])
+                else:
+                    handle._context.run(handle._callback, *args)
             except KeyboardInterrupt:
                 raise
             except BaseException as error:

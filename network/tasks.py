@@ -22,10 +22,8 @@ from .refusals import SealedLoop
 OnError = Callable[[Owner | None, BaseException, float], None]
 
 _EAGER_FACTORY = getattr(asyncio, "eager_task_factory", None)
-#: The simulator's own futures need no watching, and handles have no debug mode.
-_UNWATCHED = {__name__, "asyncio.events"} | {
-    f"straggler.agents.{module}" for module in ("agent", "machine", "mailbox", "rounds")
-}
+#: This module watches its own futures, and handles have no debug mode.
+_UNWATCHED = {__name__, "asyncio.events"}
 
 
 # TaskGroup and asyncio.wait iterate over sets. Hashing by a counter, not by memory address,
@@ -89,6 +87,10 @@ class TaskLoop(SealedLoop):
         self._numbers = itertools.count()
         #: Tasks that close generators count downward, so that they reorder no set of other tasks.
         self._closer_numbers = itertools.count(-2, -1)
+        #: Makes a future for one of the simulator's own waits. These never fail.
+        self.waiter: Callable[[], asyncio.Future[None]] = partial(
+            next, itertools.chain.from_iterable(iter(self._waiters, None))
+        )
 
     # What the simulator calls
 
@@ -127,6 +129,14 @@ class TaskLoop(SealedLoop):
             return task
         finally:
             del task  # or the traceback of an eager task would keep the task alive
+
+    def _waiters(self) -> list[asyncio.Future[None]]:
+        """They are made in batches, so that they need not each pass through `get_debug`."""
+        self.get_debug = bool  # type: ignore[method-assign]
+        try:
+            return list(itertools.starmap(partial(asyncio.Future, loop=self), [()] * 128))
+        finally:
+            del self.get_debug
 
     def _ask(self, factory: Any, coro: Any, kwargs: dict[str, Any]) -> asyncio.Task[Any]:
         if "context" in kwargs:
