@@ -161,13 +161,14 @@ class Recorder(Post):
         end = min(timeline.end, self.full_at)
         if self.full_at < math.inf:  # the last instant is incomplete
             end = max(0.0, end * (1 - 1e-6))
+        last = end * (1 + 1e-9)  # the instant of the time limit may have rounded to just beyond it
         return Recording(
             end=end,
             network=self._network,
             timeline=timeline,
             clocks=[(m.clock._offset, m.clock._rate) for m in self._machines.values()],
-            messages=[flight for flight in self._flights if flight.sent <= end],
-            updates=[update for update in self._updates if update[0] <= end],
+            messages=[flight for flight in self._flights if flight.sent <= last],
+            updates=[(min(time, end), k, x) for time, k, x in self._updates if time <= last],
             start=self.start,
         )
 
