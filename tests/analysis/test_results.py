@@ -19,7 +19,7 @@ from straggler.analysis.result import Topology
 from straggler.analysis.tables import to_csv, to_latex
 from straggler.analysis.trace import chrome_trace
 
-BLANK = Result(**{f.name: None for f in dataclasses.fields(Result)})
+BLANK = Result(**{f.name: None for f in dataclasses.fields(Result)} | {"setting_names": {}})
 
 
 def made(values=(1.0,), status="converged", y="stationarity", step=1.0, **changes):

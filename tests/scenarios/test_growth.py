@@ -24,7 +24,7 @@ repeats = 2
 problem = { kind = "field", agents = 3 }
 network.delay = { kind = "uniform", min = 0.001, max = 0.03 }
 solver = [{ name = "async-admm" }]
-stop.max_time = 0.3
+stop.max_time = 0.05
 sweep."network.loss" = [0.1, 0.3]
 """
 
@@ -84,7 +84,7 @@ def test_a_grown_experiment_equals_a_new_one_and_repeats_no_run(
         ("[0.1, 0.3]", "[0.1, 0.4]", 2),
         ("max = 0.03", "max = 0.04", 4),
         ("agents = 3", "agents = 3, noise = 0.5", 4),
-        ("max_time = 0.3", "max_time = 0.3\nstop.tolerance = 1e-6", 4),
+        ("max_time = 0.05", "max_time = 0.05\nstop.tolerance = 1e-6", 4),
     ],
 )
 def test_a_change_that_would_drop_a_run_is_refused(straggler, old, new, lost):
@@ -118,9 +118,9 @@ def test_failed_runs_have_no_figures_and_are_retried_only_if_asked(straggler, mo
     assert straggler("run", path, "--out", "out").code == 1
     results = load_results("out")
     assert results.table[["time", "objective", "updates"]].count().tolist() == [2, 2, 2]
-    assert results.table["time"].median() == 0.3
+    assert results.table["time"].median() == 0.05
     assert math.isnan(results[1].objective)
-    assert [run["time"] for run in runs_of("out")] == [0.3, None, 0.3, None]
+    assert [run["time"] for run in runs_of("out")] == [0.05, None, 0.05, None]
     assert straggler("run", path, "--out", "out", "--retry-failed").code == 0
     straggler("run", path, "--out", "new")
     assert runs_of("out") == runs_of("new")
@@ -141,7 +141,7 @@ def bowls(center):
 def test_a_python_sweep_grows_in_its_folder(tmp_path, started, problem, solver, other):
     def study(problem, repeats, **options):
         vary = {"network.delay": [Uniform(0, 0.01), Uniform(0, 0.02)]}
-        return sweep(problem, solver, vary=vary, repeats=repeats, max_time=0.2, **options)
+        return sweep(problem, solver, vary=vary, repeats=repeats, max_time=0.05, **options)
 
     study(problem, 2, out=tmp_path / "out")
     grown = study(problem, 5, out=tmp_path / "out")
