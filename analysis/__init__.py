@@ -2,7 +2,6 @@
 
 from .plots import plot_convergence
 from .replay import Replay, replay
-from .result import Result
-from .results import Results
+from .result import Result, Results
 
 __all__ = ["Replay", "Result", "Results", "plot_convergence", "replay"]

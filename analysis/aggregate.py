@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..problems.checks import Array
-from .result import Result
+from .outcome import Outcome
 from .wording import by_setting
 
 _MOST_POINTS = 400
@@ -38,7 +38,7 @@ class Group:
 
     label: str
     settings: Mapping[str, Any]
-    runs: Sequence[Result]
+    runs: Sequence[Outcome]
 
     @property
     def converged(self) -> int:
@@ -61,7 +61,7 @@ def tally(words: Iterable[str]) -> str:
     return ", ".join(f"{count} {word}" for word, count in Counter(words).most_common())
 
 
-def warned(results: Sequence[Result]) -> list[tuple[str, str]]:
+def warned(results: Sequence[Outcome]) -> list[tuple[str, str]]:
     """Each warning once, with the runs that have it in words. The most widespread come first."""
     found: dict[str, list[int]] = {}
     for number, result in enumerate(results, 1):
@@ -77,20 +77,20 @@ def warned(results: Sequence[Result]) -> list[tuple[str, str]]:
     return [(w, which(found[w])) for w in sorted(found, key=lambda w: -len(found[w]))]
 
 
-def warning_lines(results: Sequence[Result], most: int = 8) -> list[str]:
+def warning_lines(results: Sequence[Outcome], most: int = 8) -> list[str]:
     several = len(results) > 1
     lines = [f"Warning{f' ({which})' * several}: {text}" for text, which in warned(results)]
     return lines[:most] + [f"There are {len(lines) - most:,} more warnings."] * (len(lines) > most)
 
 
-def by_label(results: Iterable[Result]) -> dict[str, list[Result]]:
-    found: dict[str, list[Result]] = {}
+def by_label(results: Iterable[Outcome]) -> dict[str, list[Outcome]]:
+    found: dict[str, list[Outcome]] = {}
     for result in results:
         found.setdefault(result.label, []).append(result)
     return found
 
 
-def groups(results: Iterable[Result]) -> list[Group]:
+def groups(results: Iterable[Outcome]) -> list[Group]:
     """By setting, then by label, each in the order of first appearance."""
     return [
         Group(label, runs[0].named_settings, runs)
@@ -99,16 +99,16 @@ def groups(results: Iterable[Result]) -> list[Group]:
     ]
 
 
-def swept(results: Iterable[Result]) -> list[str]:
+def swept(results: Iterable[Outcome]) -> list[str]:
     return list(dict.fromkeys(key for result in results for key in result.named_settings))
 
 
-def are_repeats(runs: Sequence[Result]) -> bool:
+def are_repeats(runs: Sequence[Outcome]) -> bool:
     """Runs that share a seed differ in something else, and a median would hide that."""
     return 1 < len(runs) == len({run.seed for run in runs})
 
 
-def median_curve(runs: Sequence[Result], y: str, x: str) -> tuple[Array, Spread]:
+def median_curve(runs: Sequence[Outcome], y: str, x: str) -> tuple[Array, Spread]:
     """Points along `x`, which never falls in a history, and the spread of `y` over all runs.
 
     A run that has stopped keeps its last value. One that diverged or failed has none, and counts

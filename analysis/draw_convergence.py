@@ -13,7 +13,7 @@ from ..problems.checks import Array
 from . import drawing
 from .aggregate import are_repeats, by_label, median_curve
 from .drawing import GRAY, INK, PLAIN, Key, Sheet, drawable, legible
-from .result import Result
+from .outcome import Outcome
 from .wording import by_setting, show
 
 _COLORS = (
@@ -48,7 +48,7 @@ class Pen(NamedTuple):
     marker: str
 
 
-def pens(results: Iterable[Result]) -> dict[str, Pen]:
+def pens(results: Iterable[Outcome]) -> dict[str, Pen]:
     """A pen for each label. The first 35 all differ."""
     return {
         label: Pen(
@@ -59,7 +59,7 @@ def pens(results: Iterable[Result]) -> dict[str, Pen]:
 
 
 def convergence_figure(
-    results: Sequence[Result],
+    results: Sequence[Outcome],
     ys: Sequence[str],
     xs: Sequence[str],
     *,
@@ -87,13 +87,13 @@ def convergence_figure(
 
 def draw_convergence(
     axes: Axes,
-    results: Sequence[Result],
+    results: Sequence[Outcome],
     y: str,
     x: str,
     pen: Mapping[str, Pen],
     *,
     tolerance: float | None = None,
-    among: Sequence[Result] = (),
+    among: Sequence[Outcome] = (),
 ) -> None:
     """A curve for each run or set of repeats, on a y axis that fits all runs `among`."""
     drawing.dress(axes, legible(_NAMES.get(x, x)), legible(_NAMES.get(y, y)))
@@ -136,7 +136,7 @@ def draw_convergence(
         axes.text(0.5, 0.5, text, transform=axes.transAxes, ha="center", color=GRAY, **PLAIN)
 
 
-def convergence_key(results: Sequence[Result], pen: Mapping[str, Pen]) -> Key:
+def convergence_key(results: Sequence[Outcome], pen: Mapping[str, Pen]) -> Key:
     """An entry for each label, which says if its runs fell short, and for each kind of mark."""
     key: Key = []
     for label in dict.fromkeys(result.label for result in results):
@@ -158,17 +158,17 @@ def _mark(converged: bool, color: str) -> Line2D:
     return Line2D([], [], linestyle="", marker=marker, ms=size, color=color, mec="white", mew=0.8)
 
 
-def _column(result: Result, name: str) -> Array:
+def _column(result: Outcome, name: str) -> Array:
     history = result.history
     return drawable(history[name]) if name in history else np.full(len(history), np.nan)
 
 
-def _finite(results: Iterable[Result], name: str, rows: int | None = None) -> Array:
+def _finite(results: Iterable[Outcome], name: str, rows: int | None = None) -> Array:
     values: Array = np.concatenate([[], *(_column(result, name)[:rows] for result in results)])
     return values[~np.isnan(values)]
 
 
-def _set_x(axes: Axes, results: Sequence[Result], x: str) -> None:
+def _set_x(axes: Axes, results: Sequence[Outcome], x: str) -> None:
     values = _finite(results, x)
     low, high = (values.min(), values.max()) if len(values) else (0.0, 0.0)
     if x == "time" or x in _COUNTS:
@@ -193,7 +193,7 @@ def _stretch_the_start(axes: Axes, values: Array) -> None:
 
 
 def _set_y(
-    axes: Axes, results: Sequence[Result], y: str, tolerance: float | None
+    axes: Axes, results: Sequence[Outcome], y: str, tolerance: float | None
 ) -> tuple[float, float]:
     """Choose the scale and limits, so that a run that blows up does not flatten the others."""
     values = _finite(results, y)

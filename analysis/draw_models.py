@@ -10,7 +10,7 @@ from ..problems.checks import Array
 from ..problems.factors import products
 from . import drawing
 from .drawing import BLUE, GRAY, INK, VERMILION, Key, Sheet, drawable
-from .result import Result
+from .outcome import Outcome
 
 _MOST_FRAMES = 3
 _MOST_ATOMS = 100
@@ -18,7 +18,7 @@ _MOST_ATOMS = 100
 _MOST_LEVELS = 12
 
 
-def draw_frames(sheet: Sheet, place: SubplotSpec, result: Result) -> tuple[Axes, Key]:
+def draw_frames(sheet: Sheet, place: SubplotSpec, result: Outcome) -> tuple[Axes, Key]:
     """A few frames' moduli on one gray scale: true, zero-filled and reconstructed."""
     arrays = result.layout.arrays
     count = len(arrays["truth"])
@@ -36,7 +36,7 @@ def draw_frames(sheet: Sheet, place: SubplotSpec, result: Result) -> tuple[Axes,
     return axes, []
 
 
-def draw_atoms(sheet: Sheet, place: SubplotSpec, result: Result) -> tuple[Axes, Key]:
+def draw_atoms(sheet: Sheet, place: SubplotSpec, result: Outcome) -> tuple[Axes, Key]:
     """The atoms, most used first: as pictures if a sample is one, or else as rows."""
     parts = result.layout.unpack(result.solution)
     use = np.abs(drawable(parts["codes"])).sum(axis=0)
@@ -58,7 +58,7 @@ def draw_atoms(sheet: Sheet, place: SubplotSpec, result: Result) -> tuple[Axes, 
     return axes, []
 
 
-def draw_predictions(sheet: Sheet, place: SubplotSpec, result: Result) -> tuple[Axes, Key]:
+def draw_predictions(sheet: Sheet, place: SubplotSpec, result: Outcome) -> tuple[Axes, Key]:
     """Predicted against actual ratings, held out if there are any."""
     arrays = result.layout.arrays
     actual = arrays["ratings"]

@@ -19,7 +19,7 @@ from ..problems.checks import Array
 from . import drawing
 from .draw_models import draw_atoms, draw_frames, draw_predictions
 from .drawing import BLUE, GRAY, INK, ORANGE, PLAIN, VERMILION, Key, Sheet, drawable, legible
-from .result import Result
+from .outcome import Outcome
 from .wording import show
 
 _MOST_IDS = 20
@@ -36,7 +36,7 @@ _HEADLINE = {
 }
 
 
-def solution_figure(result: Result, size: tuple[float, float] | None = None) -> Sheet:
+def solution_figure(result: Outcome, size: tuple[float, float] | None = None) -> Sheet:
     sheet = Sheet(*(size or _SIZES.get(result.layout.kind, (7.0, 4.0))))
     axes, key = draw_solution(sheet, sheet.add_gridspec()[0], result)
     drawing.headline(axes, solution_title(result))
@@ -44,7 +44,7 @@ def solution_figure(result: Result, size: tuple[float, float] | None = None) -> 
     return sheet
 
 
-def solution_title(result: Result) -> str:
+def solution_title(result: Outcome) -> str:
     title = legible(result.label, 24)
     if result.status != "converged":
         title += f" ({result.status})"
@@ -54,12 +54,12 @@ def solution_title(result: Result) -> str:
     return title
 
 
-def draw_solution(sheet: Sheet, place: SubplotSpec, result: Result) -> tuple[Axes, Key]:
+def draw_solution(sheet: Sheet, place: SubplotSpec, result: Outcome) -> tuple[Axes, Key]:
     """Add axes with the solution. A kind with no picture of its own is drawn entry by entry."""
     return _KINDS.get(result.layout.kind, _vector)(sheet, place, result)
 
 
-def _vector(sheet: Sheet, place: SubplotSpec, result: Result) -> tuple[Axes, Key]:
+def _vector(sheet: Sheet, place: SubplotSpec, result: Outcome) -> tuple[Axes, Key]:
     axes = sheet.add_subplot(place)
     truth = result.layout.arrays.get("truth")
     modulus = np.iscomplexobj(result.solution) or (truth is not None and np.iscomplexobj(truth))
@@ -83,7 +83,7 @@ def _vector(sheet: Sheet, place: SubplotSpec, result: Result) -> tuple[Axes, Key
     return axes, key
 
 
-def _positions(sheet: Sheet, place: SubplotSpec, result: Result) -> tuple[Axes, Key]:
+def _positions(sheet: Sheet, place: SubplotSpec, result: Outcome) -> tuple[Axes, Key]:
     arrays = result.layout.arrays
     anchors = np.asarray(arrays["anchors"], dtype=bool)
     truth = drawable(arrays.get("truth", np.full(result.solution.shape, np.nan)))
@@ -129,7 +129,7 @@ def _positions(sheet: Sheet, place: SubplotSpec, result: Result) -> tuple[Axes, 
     return axes, key
 
 
-def _field(sheet: Sheet, place: SubplotSpec, result: Result) -> tuple[Axes, Key]:
+def _field(sheet: Sheet, place: SubplotSpec, result: Outcome) -> tuple[Axes, Key]:
     """Each node colored by its estimate, inside a ring colored by the truth."""
     arrays, values = result.layout.arrays, drawable(result.solution)
     points = drawable(arrays["positions"])
@@ -226,7 +226,7 @@ def _name(axes: Any, ids: Array, spots: Array) -> None:
         axes.text(*spot, legible(name, 17), transform=beside, gid="id", **look)
 
 
-_KINDS: dict[str, Callable[[Sheet, SubplotSpec, Result], tuple[Axes, Key]]] = {
+_KINDS: dict[str, Callable[[Sheet, SubplotSpec, Outcome], tuple[Axes, Key]]] = {
     "dictionary": draw_atoms,
     "factors": draw_predictions,
     "field": _field,

@@ -11,18 +11,18 @@ from . import drawing
 from .aggregate import by_label
 from .draw_convergence import Pen, pens
 from .drawing import Key, Sheet, legible
-from .result import Result
+from .outcome import Outcome
 from .wording import by_setting
 
 _MOST_BINS = 50
 
 
-def has_staleness(result: Result) -> bool:
+def has_staleness(result: Outcome) -> bool:
     return bool(sum((result.audit.get("staleness") or {}).get("counts", ())))
 
 
 def staleness_figure(
-    results: Sequence[Result], *, width: float | None = None, pen: Mapping[str, Pen] | None = None
+    results: Sequence[Outcome], *, width: float | None = None, pen: Mapping[str, Pen] | None = None
 ) -> Sheet:
     """A panel for each setting, and in it a histogram for each label, over all its seeds.
 

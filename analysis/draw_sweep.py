@@ -15,7 +15,7 @@ from . import drawing
 from .aggregate import Group, groups
 from .draw_convergence import Pen, pens
 from .drawing import GRAY, PLAIN, Key, Sheet, legible
-from .result import Result
+from .outcome import Outcome
 from .wording import by_setting, show
 
 #: The share of the axes' height that holds times. Above it lie the runs that did not converge.
@@ -23,7 +23,7 @@ _FINITE = 0.8
 
 
 def sweep_figure(
-    results: Sequence[Result],
+    results: Sequence[Outcome],
     key: str,
     *,
     width: float | None = None,
@@ -99,7 +99,7 @@ def _draw(
             )
 
 
-def _set_x(axes: Axes, results: Sequence[Result], key: str) -> tuple[dict[str, float], bool]:
+def _set_x(axes: Axes, results: Sequence[Outcome], key: str) -> tuple[dict[str, float], bool]:
     """The place of each value, and whether all are numbers. Other values stand in their order."""
     values = {
         show(result.named_settings[key], 12): result.named_settings[key] for result in results
@@ -129,7 +129,7 @@ def _set_x(axes: Axes, results: Sequence[Result], key: str) -> tuple[dict[str, f
     return {name: float(n) for n, name in enumerate(values)}, False
 
 
-def _set_y(axes: Axes, results: Sequence[Result]) -> float:
+def _set_y(axes: Axes, results: Sequence[Outcome]) -> float:
     """Returns the top of the times, where the strip of runs that did not converge begins."""
     times = [result.time for result in results if result.status == "converged"]
     room = 1.0 if len(times) == len(results) else 1 / _FINITE

@@ -11,7 +11,7 @@ from matplotlib.patches import Patch
 from ..agents.record import Activity, Span, Timeline
 from . import drawing
 from .drawing import GRAY, INK, PLAIN, Key, Sheet, legible
-from .result import Result
+from .outcome import Outcome
 from .wording import natural
 
 _MOST_AGENTS = 40
@@ -37,7 +37,7 @@ def window_length(timeline: Timeline) -> float:
     return (_UPDATES * statistics.median(paces) if paces else 0.0) or timeline.end
 
 
-def shared_end(results: Iterable[Result]) -> float:
+def shared_end(results: Iterable[Outcome]) -> float:
     """The end of one window for several runs: as long as the fastest can be made out in."""
     timelines = [result.timeline for result in results if result.timeline.end > 0]
     if not timelines:
@@ -47,7 +47,7 @@ def shared_end(results: Iterable[Result]) -> float:
 
 
 def timeline_figure(
-    result: Result, start: float, end: float, size: tuple[float, float] | None = None
+    result: Outcome, start: float, end: float, size: tuple[float, float] | None = None
 ) -> Sheet:
     rows = min(len(result.timeline.agents), _MOST_AGENTS)
     sheet = Sheet(*(size or (9.0, 1.7 + 0.14 * max(rows, 6))))
@@ -64,7 +64,7 @@ def timeline_key(states: Iterable[str]) -> Key:
 
 
 def draw_timeline(
-    axes: Axes, result: Result, start: float, end: float, *, most_names: int = _MOST_AGENTS
+    axes: Axes, result: Outcome, start: float, end: float, *, most_names: int = _MOST_AGENTS
 ) -> list[str]:
     """A row for each agent, blank where nothing is known. Returns the states that occur."""
     timeline = result.timeline

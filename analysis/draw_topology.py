@@ -8,7 +8,7 @@ from scipy import sparse
 from ..problems.checks import Array
 from . import drawing
 from .drawing import BLUE, GRAY, INK, PLAIN, Sheet, legible
-from .result import Topology
+from .outcome import Topology
 
 _MOST_NAMES = 30
 _MOST_LINKS = 4000

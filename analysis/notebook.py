@@ -6,8 +6,8 @@ import io
 from collections.abc import Sequence
 
 from .aggregate import groups, warning_lines
+from .outcome import Outcome
 from .plots import plot_convergence
-from .result import Result
 from .tables import LONG_TEXTS, run_rows, summary_rows
 from .wording import show
 
@@ -18,7 +18,7 @@ _MOST_PANELS = 9
 _LEFT_OUT = "solver", "scalars", "converged_share", *LONG_TEXTS
 
 
-def results_html(results: Sequence[Result]) -> str:
+def results_html(results: Sequence[Outcome]) -> str:
     if not results:
         return "<p>No runs.</p>"
     summarized = len(results) > _MOST_RUNS and len(groups(results)) < len(results)
@@ -45,7 +45,7 @@ def results_html(results: Sequence[Result]) -> str:
     return f'<div class="tex2jax_ignore mathjax_ignore">{table}{remarks}{picture}</div>'
 
 
-def _picture(results: Sequence[Result]) -> str:
+def _picture(results: Sequence[Outcome]) -> str:
     figure, png = plot_convergence(results), io.BytesIO()
     figure.savefig(png, format="png", dpi=144)
     return (

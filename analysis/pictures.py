@@ -12,7 +12,7 @@ from .draw_sweep import sweep_figure
 from .draw_timeline import shared_end, timeline_figure
 from .draw_topology import topology_figure
 from .drawing import Sheet
-from .result import Result
+from .outcome import Outcome
 from .wording import by_setting, setting, show
 
 _MOST_RUNS = 4
@@ -35,7 +35,7 @@ class Picture(NamedTuple):
 class Pictures:
     """The figures by section of the page, and their `files`. Runs are numbered from 1."""
 
-    def __init__(self, runs: Sequence[Result], tolerance: float | None) -> None:
+    def __init__(self, runs: Sequence[Outcome], tolerance: float | None) -> None:
         self.files: dict[str, bytes] = {}
         self.pens = pens(runs)
         #: The runs that have figures of their own, by number.
@@ -56,7 +56,7 @@ class Pictures:
         source = f"data:image/png;base64,{base64.b64encode(png).decode('ascii')}"
         return Picture(source, description, width, height, path)
 
-    def _sweeps(self, runs: Sequence[Result]) -> list[Picture]:
+    def _sweeps(self, runs: Sequence[Outcome]) -> list[Picture]:
         pictures = []
         for n, key in enumerate(swept(runs), start=1):
             having = [run for run in runs if key in run.named_settings]
@@ -68,7 +68,7 @@ class Pictures:
         return pictures
 
     def _convergence(
-        self, runs: Sequence[Result], tolerance: float | None, note: str
+        self, runs: Sequence[Outcome], tolerance: float | None, note: str
     ) -> list[Picture]:
         """A single setting has a panel for each measure. A sweep needs them for its settings."""
 
@@ -93,7 +93,7 @@ class Pictures:
             picture("metrics", metrics[:6] or ["objective"], ["time"], log_x=True),
         ]
 
-    def _staleness(self, runs: Sequence[Result], note: str) -> list[Picture]:
+    def _staleness(self, runs: Sequence[Outcome], note: str) -> list[Picture]:
         if not any(map(has_staleness, runs)):
             return []
         sheet = staleness_figure(runs, width=_WIDTH, pen=self.pens)
@@ -115,7 +115,7 @@ class Pictures:
             for numbers in alike.values()
         ]
 
-    def _run(self, n: int, run: Result) -> list[Picture]:
+    def _run(self, n: int, run: Outcome) -> list[Picture]:
         height = 4.8 if len(run.timeline.agents) <= 30 else 5.6
         name = f"{run.label} ({setting(run)})" if run.named_settings else run.label
         solution = solution_figure(run, (0.42 * _WIDTH, height))
@@ -126,7 +126,7 @@ class Pictures:
         ]
 
 
-def _spread_out(panels: dict[str, list[Result]]) -> tuple[list[Result], str]:
+def _spread_out(panels: dict[str, list[Outcome]]) -> tuple[list[Outcome], str]:
     """The runs of as many panels as fit, evenly from the first to the last, and words for that."""
     found = list(panels.values())
     if len(found) <= _MOST_PANELS:
@@ -136,7 +136,7 @@ def _spread_out(panels: dict[str, list[Result]]) -> tuple[list[Result], str]:
     return [run for n in turns for run in found[n]], note
 
 
-def _examples(runs: Sequence[Result]) -> dict[int, Result]:
+def _examples(runs: Sequence[Outcome]) -> dict[int, Outcome]:
     """All of a few runs. Of more, each label's first seed at the first and the last setting."""
     chosen = [run for run in runs if run.timeline.agents]
     if len(chosen) > _MOST_RUNS:

@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING
 
 from ..network import checks
 from .aggregate import swept
-from .result import Result
+from .outcome import Outcome
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 def plot_convergence(
-    results: Iterable[Result], *, y: str = "stationarity", x: str = "time"
+    results: Iterable[Outcome], *, y: str = "stationarity", x: str = "time"
 ) -> "Figure":
     """One column of each run's history against another, as a matplotlib figure.
 
@@ -34,7 +34,7 @@ def plot_convergence(
     return convergence_figure(runs, [y], [x])
 
 
-def plot_sweep(results: Iterable[Result], setting: str | None = None) -> "Figure":
+def plot_sweep(results: Iterable[Outcome], setting: str | None = None) -> "Figure":
     """Time to tolerance against a swept setting, with a panel for each value of the others."""
     from .draw_sweep import sweep_figure
 
@@ -49,7 +49,7 @@ def plot_sweep(results: Iterable[Result], setting: str | None = None) -> "Figure
     return sweep_figure(runs, setting)
 
 
-def plot_staleness(results: Iterable[Result]) -> "Figure":
+def plot_staleness(results: Iterable[Outcome]) -> "Figure":
     """A histogram of staleness for each label, with a panel for each setting."""
     from .draw_staleness import has_staleness, staleness_figure
 
@@ -59,7 +59,7 @@ def plot_staleness(results: Iterable[Result]) -> "Figure":
     return staleness_figure(runs)
 
 
-def plot_topology(result: Result) -> "Figure":
+def plot_topology(result: Outcome) -> "Figure":
     """The graph of the run, at the agents' positions if it has them."""
     from .draw_topology import topology_figure
 
@@ -68,14 +68,14 @@ def plot_topology(result: Result) -> "Figure":
     return topology_figure(result.topology)
 
 
-def plot_solution(result: Result) -> "Figure":
+def plot_solution(result: Outcome) -> "Figure":
     """The solution, beside the truth where that is known: a map of positions, or a vector."""
     from .draw_solution import solution_figure
 
     return solution_figure(result)
 
 
-def plot_timeline(result: Result, start: float = 0.0, end: float | None = None) -> "Figure":
+def plot_timeline(result: Outcome, start: float = 0.0, end: float | None = None) -> "Figure":
     """Who computed, waited, slept and crashed between two virtual times, for up to 40 agents.
 
     By default the window holds a few dozen updates. It never goes beyond `result.timeline.end`.
@@ -92,7 +92,7 @@ def plot_timeline(result: Result, start: float = 0.0, end: float | None = None) 
     return timeline_figure(result, start, min(end, timeline.end))
 
 
-def overview(results: Iterable[Result]) -> "Figure":
+def overview(results: Iterable[Outcome]) -> "Figure":
     """Convergence, the best solution, and the timelines of the first two runs, in one figure."""
     from . import drawing
     from .draw_convergence import convergence_key, draw_convergence, pens
@@ -123,14 +123,14 @@ def overview(results: Iterable[Result]) -> "Figure":
     return sheet
 
 
-def checked(results: Iterable[Result]) -> list[Result]:
+def checked(results: Iterable[Outcome]) -> list[Outcome]:
     """The results as a list of one or more."""
-    if isinstance(results, Result):
+    if isinstance(results, Outcome):
         return [results]
     runs = list(results)
     if not runs:
         raise ValueError("there are no results to draw; give at least one")
     for run in runs:
-        if not isinstance(run, Result):
+        if not isinstance(run, Outcome):
             raise TypeError(f"results holds a {type(run).__name__}; give a list of solve's results")
     return runs

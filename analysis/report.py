@@ -6,8 +6,8 @@ from importlib import resources
 from typing import Any
 
 from .aggregate import Group, groups, swept, tally, warned
+from .outcome import Outcome
 from .plots import checked
-from .result import Result
 from .tables import audit_rows, run_rows, summary_rows, table_files
 from .trace import chrome_trace
 from .wording import setting, show
@@ -17,7 +17,7 @@ _MOST_LISTED = 8
 
 
 def report_files(
-    results: Sequence[Result],
+    results: Sequence[Outcome],
     *,
     title: str,
     scenario: str = "",
@@ -77,7 +77,7 @@ def report_files(
     }
 
 
-def _stopped_at(run: Result, tolerance: float) -> bool:
+def _stopped_at(run: Outcome, tolerance: float) -> bool:
     """False if the default tolerance has followed the problem's units away from this number."""
     errors = run.history[["stationarity", "disagreement"]].max(axis=1)
     went_on = run.updates and errors.iloc[0] <= tolerance

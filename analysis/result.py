@@ -1,56 +1,30 @@
-"""The one type of result."""
+"""What a user is handed: one run's outcome or an experiment's, with its tables and plots."""
 
-from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, overload
 
-import numpy as np
-
-from ..agents import AgentError
-from ..agents.record import MessageCounts, Timeline
-from ..agents.recording import Recording
-from ..agents.run import Status
-from ..problems.checks import Array
-from ..problems.problem import Layout
+from .aggregate import warning_lines
+from .notebook import results_html
+from .outcome import Outcome
+from .plots import (
+    plot_convergence,
+    plot_solution,
+    plot_staleness,
+    plot_sweep,
+    plot_timeline,
+    plot_topology,
+)
+from .tables import LONG_TEXTS, run_rows, summary_rows
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-    from networkx import Graph
     from pandas import DataFrame
 
 
-@dataclass(frozen=True, eq=False)
-class Topology:
-    """The graph of a run. `links` has rows of two indices into `agents`, in the timeline's order.
-
-    `positions` has a row (x, y) for each agent, from the nodes' attribute `pos`, with NaN where a
-    node has none. It is None if no node has one.
-    """
-
-    agents: tuple[str, ...]
-    links: Array
-    directed: bool
-    positions: Array | None = None
-
-    @classmethod
-    def of(cls, graph: "Graph", order: Iterable[Hashable]) -> "Topology":
-        index = {label: n for n, label in enumerate(order)}
-        links = [(index[a], index[b]) for a, b in graph.edges]
-        if not graph.is_directed():
-            links = [(min(link), max(link)) for link in links]
-        places = [graph.nodes[label].get("pos") for label in index]
-        points = [p if np.shape(p) == (2,) else (np.nan, np.nan) for p in places]
-        known = any(np.shape(p) == (2,) for p in places)
-        return cls(
-            tuple(map(str, index)),
-            np.array(sorted(links), dtype=int).reshape(-1, 2),
-            graph.is_directed(),
-            np.array(points, dtype=float) if known else None,
-        )
-
-
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Result:
+class Result(Outcome):
     """The outcome of `solve`. Times are virtual seconds.
 
     status, message: why the run ended, in a word and in full. Only `converged` is a success.
@@ -66,57 +40,75 @@ class Result:
     recording: the events that `replay` draws, if `record` was set.
     """
 
-    solver: str
-    label: str
-    status: Status
-    message: str
-    warnings: tuple[str, ...] = ()
-    seed: int
-    time: float
-    updates: int
-    objective: float
-    stationarity: float
-    disagreement: float
-    metrics: Mapping[str, float]
-    parameters: Mapping[str, Any]
-    settings: Mapping[str, Any] = field(default_factory=dict, repr=False)
-    setting_names: Mapping[str, str] = field(default_factory=dict, repr=False)
-    messages: MessageCounts = field(repr=False)
-    audit: Mapping[str, Any] = field(repr=False)
-    fingerprint: str = field(repr=False)
-    solution: Array = field(repr=False)
-    history: "DataFrame" = field(repr=False)
-    timeline: Timeline = field(repr=False)
-    layout: Layout = field(repr=False)
-    topology: Topology = field(repr=False)
-    iterates: Mapping[Hashable, list[Any]] | None = field(default=None, repr=False)
-    error: AgentError | None = field(default=None, repr=False)
-    recording: Recording | None = field(default=None, repr=False)
-
-    @property
-    def named_settings(self) -> dict[str, Any]:
-        """The settings as tables and plots show them."""
-        return {**self.settings, **self.setting_names}
-
     def _repr_html_(self) -> str:
-        from .notebook import results_html
-
         return results_html([self])
 
     def plot(self, y: str = "stationarity", x: str = "time") -> "Figure":
         """One column of the history against another."""
-        from .plots import plot_convergence
-
         return plot_convergence([self], y=y, x=x)
 
     def plot_solution(self) -> "Figure":
         """The solution: for localization, the map of true and estimated positions."""
-        from .plots import plot_solution
-
         return plot_solution(self)
 
     def plot_timeline(self, start: float = 0.0, end: float | None = None) -> "Figure":
         """Who computed, waited and slept. By default, for the first few dozen updates."""
-        from .plots import plot_timeline
-
         return plot_timeline(self, start=start, end=end)
+
+
+class Results(Sequence[Result]):
+    """A sequence of `Result`s, in the order of settings, then seeds, then solvers."""
+
+    def __init__(self, results: Iterable[Result]) -> None:
+        self._results = tuple(results)
+
+    @overload
+    def __getitem__(self, index: int) -> Result: ...
+    @overload
+    def __getitem__(self, index: slice) -> "Results": ...
+    def __getitem__(self, index: int | slice) -> "Result | Results":
+        return Results(self._results[index]) if isinstance(index, slice) else self._results[index]
+
+    def __len__(self) -> int:
+        return len(self._results)
+
+    def __repr__(self) -> str:
+        table = self.table.drop(columns=list(LONG_TEXTS), errors="ignore")
+        return "\n".join([repr(table), *warning_lines(self)])
+
+    def _repr_html_(self) -> str:
+        return results_html(self)
+
+    @cached_property
+    def table(self) -> "DataFrame":
+        """A pandas table with a row for each run and a column for each swept setting."""
+        from pandas import DataFrame
+
+        return DataFrame(run_rows(self))
+
+    @cached_property
+    def summary(self) -> "DataFrame":
+        """A row for each setting and label: how many runs converged, and their median cost.
+
+        A run that did not converge counts as endless, so a median can be infinite. `low_time` and
+        `high_time` enclose at least the middle half of the runs.
+        """
+        from pandas import DataFrame
+
+        return DataFrame(summary_rows(self))
+
+    def plot(self, y: str = "stationarity", x: str = "time") -> "Figure":
+        """One column of the histories against another, with a median and a band over seeds."""
+        return plot_convergence(self, y=y, x=x)
+
+    def plot_sweep(self, setting: str | None = None) -> "Figure":
+        """Time to tolerance against a swept setting, which needs no name if it is the only one."""
+        return plot_sweep(self, setting)
+
+    def plot_staleness(self) -> "Figure":
+        """A histogram of staleness for each label and setting."""
+        return plot_staleness(self)
+
+    def plot_topology(self, index: int = 0) -> "Figure":
+        """The graph of one of the runs."""
+        return plot_topology(self[index])

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from .aggregate import groups
-from .result import Result
+from .outcome import Outcome
 from .wording import show
 
 Row = dict[str, Any]
@@ -41,7 +41,7 @@ _TEX = {
 }
 
 
-def run_rows(results: Iterable[Result]) -> list[Row]:
+def run_rows(results: Iterable[Outcome]) -> list[Row]:
     rows = []
     for result in results:
         figures = {name: getattr(result, name) for name in _FIGURES}
@@ -59,7 +59,7 @@ def run_rows(results: Iterable[Result]) -> list[Row]:
     return rows
 
 
-def summary_rows(results: Iterable[Result]) -> list[Row]:
+def summary_rows(results: Iterable[Outcome]) -> list[Row]:
     return [
         {
             "label": group.label,
@@ -77,7 +77,7 @@ def summary_rows(results: Iterable[Result]) -> list[Row]:
     ]
 
 
-def audit_rows(results: Iterable[Result]) -> list[Row]:
+def audit_rows(results: Iterable[Outcome]) -> list[Row]:
     rows = []
     for result in results:
         audit = result.audit
@@ -93,7 +93,7 @@ def audit_rows(results: Iterable[Result]) -> list[Row]:
     return rows
 
 
-def _identity(result: Result) -> Row:
+def _identity(result: Outcome) -> Row:
     return {"label": result.label, **result.named_settings, "seed": result.seed}
 
 

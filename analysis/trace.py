@@ -6,14 +6,14 @@ from collections.abc import Iterator
 from typing import Any
 
 from ..agents.record import Activity
-from .result import Result
+from .outcome import Outcome
 from .wording import natural
 
 #: Where states overlap, as when a nap interrupts a computation, the first of them holds.
 _STATES = "crashed", "asleep", "computing"
 
 
-def chrome_trace(result: Result) -> bytes:
+def chrome_trace(result: Outcome) -> bytes:
     """A thread for each agent and a slice for each state, in virtual microseconds."""
     timeline = result.timeline
     events = [_metadata("process_name", 0, name=result.label)]

@@ -6,7 +6,7 @@ import numbers
 import re
 from collections.abc import Iterable, Mapping
 
-from .result import Result
+from .outcome import Outcome
 
 
 def show(value: object, digits: int = 6) -> str:
@@ -31,15 +31,15 @@ def show(value: object, digits: int = 6) -> str:
     return re.sub(r" at 0x[0-9a-fA-F]+", "", str(value))
 
 
-def setting(result: Result, without: str | None = None) -> str:
+def setting(result: Outcome, without: str | None = None) -> str:
     """What a sweep set for this run, apart from the key `without`."""
     pairs = sorted(result.named_settings.items())
     return ", ".join(f"{key} = {show(value, 12)}" for key, value in pairs if key != without)
 
 
-def by_setting(results: Iterable[Result], without: str | None = None) -> dict[str, list[Result]]:
+def by_setting(results: Iterable[Outcome], without: str | None = None) -> dict[str, list[Outcome]]:
     """The runs of each setting, in the order of their first appearance."""
-    groups: dict[str, list[Result]] = {}
+    groups: dict[str, list[Outcome]] = {}
     for result in results:
         groups.setdefault(setting(result, without), []).append(result)
     return groups

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..agents.record import Activity, MessageCounts, Timeline
 from ..analysis import Result
-from ..analysis.result import Topology
+from ..analysis.outcome import Topology
 from ..problems.problem import Layout
 from .atomic import write_file
 from .errors import InputError

@@ -16,8 +16,8 @@ from ..algorithms.theorems.bound import judged
 from ..analysis import Result
 from ..analysis.audit import audit, objections
 from ..analysis.monitor import Monitor
+from ..analysis.outcome import Topology
 from ..analysis.replay.estimates import magnitude
-from ..analysis.result import Topology
 from ..analysis.stopping import DEFAULT_TOLERANCE, Goal
 from ..network import Network, checks
 from ..problems import Problem

@@ -10,7 +10,7 @@ from ...agents import Run
 from ...agents.payload import snapshot
 from ...agents.recording import Recording
 from ...problems.checks import Array
-from ..result import Result
+from ..outcome import Outcome
 
 Curve = Callable[[dict[Any, Any]], float]
 Line = list[tuple[float, float]]
@@ -34,13 +34,13 @@ def magnitude(estimate: Any) -> float:
         return float(np.linalg.norm(array.ravel()))
 
 
-def lines(run: Run | Result, curve: Curve | str | None, end: float) -> list[Line]:
+def lines(run: Run | Outcome, curve: Curve | str | None, end: float) -> list[Line]:
     """The lines that a run has on the chart, as pairs of a time and a value."""
-    if isinstance(run, Result):
+    if isinstance(run, Outcome):
         column = "stationarity" if curve is None else curve
         if not isinstance(column, str) or column not in run.history:
             raise ValueError(
-                f"curve is {curve!r}; for a Result give one of {', '.join(run.history.columns)}"
+                f"curve is {curve!r}; for a Outcome give one of {', '.join(run.history.columns)}"
             )
         rows = run.history[run.history["time"] <= end]
         return [_thinned(list(zip(rows["time"], map(float, rows[column]), strict=True)))]
@@ -83,9 +83,9 @@ def _thinned(points: list[Any]) -> list[Any]:
     return [points[n] for n in np.linspace(0, len(points) - 1, _MOST_POINTS).astype(int)]
 
 
-def map_rows(run: Run | Result) -> dict[int, int] | None:
+def map_rows(run: Run | Outcome) -> dict[int, int] | None:
     """Each agent's row in the solution, if the agents are the nodes that are being located."""
-    if not isinstance(run, Result) or run.layout.kind != "positions":
+    if not isinstance(run, Outcome) or run.layout.kind != "positions":
         return None
     agents = {name: n for n, name in enumerate(run.topology.agents)}
     ids = run.layout.arrays["ids"].tolist()

@@ -10,7 +10,7 @@ from typing import Any
 
 from ...agents import Run
 from ...network import checks
-from ..result import Result
+from ..outcome import Outcome
 from .estimates import Curve
 
 MOST_AGENTS = 100
@@ -57,7 +57,7 @@ class Replay:
 
 
 def replay(
-    *runs: Run | Result,
+    *runs: Run | Outcome,
     labels: Sequence[str] | None = None,
     title: str | None = None,
     curve: Curve | str | None = None,
@@ -101,11 +101,11 @@ def replay(
             raise ValueError("too much happens at time 0 to fit a page; replay a smaller run")
 
 
-def _names(runs: Sequence[Run | Result], labels: Sequence[str] | None) -> list[str]:
+def _names(runs: Sequence[Run | Outcome], labels: Sequence[str] | None) -> list[str]:
     if not 1 <= len(runs) <= 2:
         raise ValueError(f"a replay cannot show {len(runs)} runs; give one or two")
     for run in runs:
-        if not isinstance(run, Run | Result):
+        if not isinstance(run, Run | Outcome):
             raise TypeError(
                 f"a {type(run).__name__} cannot be replayed; give what simulate or solve returned, "
                 "as in replay(first, second)"
@@ -114,9 +114,9 @@ def _names(runs: Sequence[Run | Result], labels: Sequence[str] | None) -> list[s
             raise ValueError("the run was not recorded; give simulate or solve record=True")
         refuse_crowd(len(run.recording.clocks))
     if len({isinstance(run, Run) for run in runs}) > 1:
-        raise TypeError("a Run and a Result share no curve; give two of one kind")
+        raise TypeError("a Run and a Outcome share no curve; give two of one kind")
     if labels is None:
-        labels = [r.label if isinstance(r, Result) else f"Run {n}" for n, r in enumerate(runs, 1)]
+        labels = [r.label if isinstance(r, Outcome) else f"Run {n}" for n, r in enumerate(runs, 1)]
     if isinstance(labels, str) or len(labels) != len(runs):
         raise ValueError(f"labels is {labels!r}; give a list with one name for each run")
     return [str(label) for label in labels]

@@ -16,7 +16,7 @@ from ...network import Periodic
 from ...problems.checks import Array
 from ..draw_topology import _placed
 from ..drawing import drawable
-from ..result import Result, Topology
+from ..outcome import Outcome, Topology
 from .estimates import Curve, Line, lines, magnitude, map_rows, tracks
 
 KINDS = "message", "round", "repeat", "acknowledgment"
@@ -27,7 +27,7 @@ Round = Callable[[float], float]
 
 
 def scene(
-    runs: Sequence[Run | Result],
+    runs: Sequence[Run | Outcome],
     labels: Sequence[str],
     curve: Curve | str | None,
     curve_name: str | None,
@@ -49,7 +49,7 @@ def scene(
     def at(time: float) -> float:
         return round(float(time), digits)
 
-    solved = isinstance(runs[0], Result)
+    solved = isinstance(runs[0], Outcome)
     usual = (curve or "stationarity") if solved else "curve" if curve else "estimates"
     log = (solved and usual in ("stationarity", "disagreement")) if log is None else log
     shown = [
@@ -77,7 +77,7 @@ def scene(
     }
 
 
-def _run(run: Run | Result, kept: Recording, label: str, end: float, at: Round) -> Data:
+def _run(run: Run | Outcome, kept: Recording, label: str, end: float, at: Round) -> Data:
     topology = Topology.of(kept.network._union, kept.timeline.agents)
     rows = map_rows(run)
     points = np.zeros((len(kept.clocks), 2)) if rows else _placed(topology)[0]
@@ -103,7 +103,7 @@ def _run(run: Run | Result, kept: Recording, label: str, end: float, at: Round) 
                 "located": False,
             }
         )
-    if rows and isinstance(run, Result):
+    if rows and isinstance(run, Outcome):
         _locate(agents, run, tracks(kept, rows, end), rows, at)
     return {
         "label": label,
@@ -118,7 +118,7 @@ def _run(run: Run | Result, kept: Recording, label: str, end: float, at: Round) 
 
 
 def _locate(
-    agents: list[Data], run: Result, moves: dict[int, Array], rows: dict[int, int], at: Round
+    agents: list[Data], run: Outcome, moves: dict[int, Array], rows: dict[int, int], at: Round
 ) -> None:
     arrays = run.layout.arrays
     for n, row in rows.items():

@@ -18,8 +18,8 @@ from numpy.testing import assert_array_equal
 from straggler.agents.record import Timeline
 from straggler.algorithms import AsyncAdmm, SyncAdmm
 from straggler.analysis.drawing import Sheet
+from straggler.analysis.outcome import Topology
 from straggler.analysis.report import report_files
-from straggler.analysis.result import Topology
 from straggler.network import Network
 from straggler.problems import Localization
 from straggler.scenarios import solve

@@ -15,7 +15,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from straggler.agents.record import Activity, MessageCounts, Timeline
 from straggler.analysis import Result, Results
 from straggler.analysis.aggregate import median_curve, spread
-from straggler.analysis.result import Topology
+from straggler.analysis.outcome import Topology
 from straggler.analysis.tables import to_csv, to_latex
 from straggler.analysis.trace import chrome_trace
 
