@@ -21,7 +21,7 @@ def topology_figure(topology: Topology, size: tuple[float, float] = (6.0, 5.0)) 
     sheet = Sheet(*size)
     axes = sheet.add_subplot()
     count, links = len(topology.agents), topology.links
-    points, remarks = _placed(topology)
+    points, remarks = placed(topology)
     kind = "one-way links" if topology.directed else "links"
     drawing.headline(axes, f"{count:,} agents, {len(links):,} {kind}")
     if len(links) > _MOST_LINKS:
@@ -47,7 +47,7 @@ def topology_figure(topology: Topology, size: tuple[float, float] = (6.0, 5.0)) 
     return sheet
 
 
-def _placed(topology: Topology) -> tuple[Array, list[str]]:
+def placed(topology: Topology) -> tuple[Array, list[str]]:
     """A point for each agent, and what a reader should know about the points."""
     if topology.positions is not None:
         points = drawing.drawable(topology.positions)

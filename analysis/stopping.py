@@ -8,7 +8,8 @@ import numpy as np
 from ..agents.run import Status
 from ..problems import Problem
 from ..problems.checks import Array
-from .yardstick import EPSILON, Yardstick, norm
+from ..problems.probing import norm
+from .yardstick import EPSILON, Yardstick
 
 Figures = Mapping[str, float]
 

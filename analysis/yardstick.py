@@ -7,13 +7,10 @@ import numpy as np
 
 from ..problems import Problem
 from ..problems.checks import Array
+from ..problems.probing import norm
 
 EPSILON = float(np.finfo(float).eps)
 _SEARCH_STEPS = 60
-
-
-def norm(x: Array) -> float:
-    return float(np.linalg.norm(x))
 
 
 class Yardstick:

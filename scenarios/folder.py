@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ..analysis import Replay, Result, Results
+from ..analysis.replay.page import gif_of
 from ..analysis.report import report_files
 from . import archive
 from .atomic import PARTIAL, make_folder, settle, standing, write_file, write_folder
@@ -124,7 +125,7 @@ class Folder:
 
     def write_replay(self, replay: Replay, *, page: bool, gif: bool) -> list[Path]:
         files = {_PAGE: replay.html.encode()} if page else {}
-        files |= {_GIF: replay._gif()} if gif else {}
+        files |= {_GIF: gif_of(replay)} if gif else {}
         for name, content in files.items():
             write_file(self.path / name, content)
         return [self.path / name for name in files]

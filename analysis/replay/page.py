@@ -40,13 +40,7 @@ class Replay:
 
     def save_gif(self, path: str | os.PathLike[str], *, seconds: float = 8.0) -> None:
         """Write an animation for slides, which plays the whole replay in so many `seconds`."""
-        Path(path).write_bytes(self._gif(seconds))
-
-    def _gif(self, seconds: float = 8.0) -> bytes:
-        from .gif import animation
-
-        checks.number("seconds", seconds, "a number from 0.5 to 60", 0.5, 60)
-        return animation(self._scene, seconds)
+        Path(path).write_bytes(gif_of(self, seconds))
 
     def _repr_html_(self) -> str:
         return (
@@ -120,6 +114,13 @@ def _names(runs: Sequence[Run | Outcome], labels: Sequence[str] | None) -> list[
     if isinstance(labels, str) or len(labels) != len(runs):
         raise ValueError(f"labels is {labels!r}; give a list with one name for each run")
     return [str(label) for label in labels]
+
+
+def gif_of(shown: Replay, seconds: float = 8.0) -> bytes:
+    from .gif import animation
+
+    checks.number("seconds", seconds, "a number from 0.5 to 60", 0.5, 60)
+    return animation(shown._scene, seconds)
 
 
 def refuse_crowd(agents: int) -> None:

@@ -14,7 +14,7 @@ from ...agents import Run
 from ...agents.recording import Recording
 from ...network import Periodic
 from ...problems.checks import Array
-from ..draw_topology import _placed
+from ..draw_topology import placed
 from ..drawing import drawable
 from ..outcome import Outcome, Topology
 from .estimates import Curve, Line, lines, magnitude, map_rows, tracks
@@ -80,7 +80,7 @@ def scene(
 def _run(run: Run | Outcome, kept: Recording, label: str, end: float, at: Round) -> Data:
     topology = Topology.of(kept.network._union, kept.timeline.agents)
     rows = map_rows(run)
-    points = np.zeros((len(kept.clocks), 2)) if rows else _placed(topology)[0]
+    points = np.zeros((len(kept.clocks), 2)) if rows else placed(topology)[0]
     updates: list[Line] = [[] for _ in kept.clocks]
     for time, agent, value in kept.updates:
         if time <= end:

@@ -1,23 +1,19 @@
-"""What a lesson's script hands over, and how its page gets to disk."""
+"""A lesson, and how its page gets to disk."""
 
-import inspect
 import os
-from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
 
-from ...agents import Run
-from ...analysis import Result
 from ..atomic import write_file
 from ..errors import InputError
+from .content import Content
 
 #: A file that starts like this is a lesson's page, which a later run may replace.
 OPENING = "<!DOCTYPE html>\n<!-- A straggler lesson. Running it again replaces this file. -->\n"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Lesson:
+class Lesson(Content):
     """The content of a lesson's page.
 
     In the texts, a blank line ends a paragraph, an indented paragraph is a formula, and backticks
@@ -32,44 +28,6 @@ class Lesson:
     at, predicted, measured: the values of x, and for each named series a value of y at each.
     exercises: things to try.
     """
-
-    question: str
-    actors: Sequence[Callable[..., Any]]
-    runs: Mapping[str, Run | Result]
-    watch: str = ""
-    chart: str | None = None
-    target: float | None = None
-    theory: str
-    x: str
-    y: str
-    log: Literal["", "x", "y", "xy"] = ""
-    at: Sequence[float]
-    predicted: Mapping[str, Sequence[float]]
-    measured: Mapping[str, Sequence[float]]
-    exercises: Sequence[str] = ()
-
-    def __post_init__(self) -> None:
-        if not (self.question or "").strip():
-            raise ValueError("question is empty; give it a title line, then the question")
-        if not self.actors or not all(map(inspect.isfunction, self.actors)):
-            raise ValueError("actors must be a list of functions; give those to show on the page")
-        if self.log not in ("", "x", "y", "xy"):
-            raise ValueError(f"log is {self.log!r}; give 'x', 'y' or 'xy', or leave it out")
-        if not self.predicted or set(self.predicted) != set(self.measured):
-            raise ValueError(
-                f"predicted has the series {list(self.predicted)} and measured has "
-                f"{list(self.measured)}; give both the same ones, and at least one"
-            )
-        for kind, series in ("predicted", self.predicted), ("measured", self.measured):
-            for name, values in series.items():
-                if len(values) != len(self.at):
-                    raise ValueError(
-                        f"{kind}[{name!r}] has {len(values)} values for {len(self.at)} places; "
-                        "give one for each entry of at"
-                    )
-        for label, run in self.runs.items():
-            if run.status == "failed":
-                raise ValueError(f"the run {label!r} failed ({run.message}); correct the actor")
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write the page, which needs no other file. Only another lesson's page is replaced."""

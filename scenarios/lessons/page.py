@@ -19,13 +19,13 @@ from rich.syntax import Syntax
 
 from ...analysis import drawing, replay
 from ..catalog import lessons
-from .lesson import Lesson
+from .content import Content
 
 _MOST_ROWS = 10
 _COLORS = drawing.BLUE, drawing.VERMILION, drawing.GREEN, drawing.PURPLE, drawing.ORANGE
 
 
-def render(lesson: Lesson) -> str:
+def render(lesson: Content) -> str:
     title, _, question = inspect.cleandoc(lesson.question).partition("\n")
     templates = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
@@ -86,7 +86,7 @@ def _highlighted(code: str) -> str:
     return re.sub(r"; background-color: #\w+", "", page)
 
 
-def _plot(lesson: Lesson) -> bytes:
+def _plot(lesson: Content) -> bytes:
     sheet = drawing.Sheet(5.2, 3.3)
     axes = sheet.add_subplot()
     at = drawing.drawable(lesson.at)

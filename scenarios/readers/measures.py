@@ -10,7 +10,7 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..notices import warn
-from .records import Column, Record, _find_header, parse_records
+from .records import Column, Record, find_header, parse_records
 from .tables import HEAD, NUMBER, SEPARATORS, Row, Table, place, read_table, split_rows
 
 #: Each unit of length, with its size in meters and its other spellings.
@@ -149,7 +149,7 @@ def _fitting(
     head, refusals = table.lines()[:HEAD], []
     for columns in layouts:
         try:
-            return columns, *_find_header(table.path, head, table.separator or SEPARATORS, columns)
+            return columns, *find_header(table.path, head, table.separator or SEPARATORS, columns)
         except InputError as error:
             refusals.append(error)
     # The nearest miss: one that found a header, and lacks the fewest columns ("x or y").

@@ -71,7 +71,7 @@ def read_records(path: Path, columns: Sequence[Column]) -> list[Record]:
 
 def parse_records(table: Table, columns: Sequence[Column]) -> list[Record]:
     path, lines = table.path, table.lines()
-    separator, header = _find_header(path, lines[:HEAD], table.separator or SEPARATORS, columns)
+    separator, header = find_header(path, lines[:HEAD], table.separator or SEPARATORS, columns)
     where = _locate(path, header, columns)
     rows = _data_rows(path, lines, separator, header, where)
     _check_other_columns(path, header, rows, columns, where)
@@ -90,7 +90,7 @@ def parse_records(table: Table, columns: Sequence[Column]) -> list[Record]:
     ]
 
 
-def _find_header(
+def find_header(
     path: Path, lines: Sequence[str], separators: str, columns: Sequence[Column]
 ) -> tuple[str, Row]:
     """The separator and row that give the most required names, then the fewest other words."""

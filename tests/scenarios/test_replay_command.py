@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 from PIL import Image
 
-from straggler.analysis import Replay, replay
+from straggler.analysis.replay.page import gif_of, replay
 from straggler.scenarios.scenario import load_scenario
 
 SCENARIO = """
@@ -25,8 +25,7 @@ def scenario(straggler):
 
 def test_a_finished_folder_gains_a_replay_that_the_report_keeps_linking_to(straggler, monkeypatch):
     monkeypatch.setattr("straggler.analysis.drawing.Sheet.export", lambda *_, **__: (b"", b""))
-    gif = Replay._gif
-    monkeypatch.setattr(Replay, "_gif", lambda self: gif(self, 0.5))
+    monkeypatch.setattr("straggler.scenarios.folder.gif_of", lambda shown: gif_of(shown, 0.5))
     report, summary = Path("out/report.html"), Path("out/summary.json")
     assert straggler(*RUN).code == 0
     assert "replay.html" not in report.read_text()
