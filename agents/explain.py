@@ -1,8 +1,9 @@
 """Sentences that say why a run got no further."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
+from ..network.checks import listing
 from .agent import Agent
 from .record import MessageCounts
 from .world import World
@@ -50,6 +51,4 @@ def _wait_of(agent: Agent) -> str:
 
 
 def _some(items: Iterable[str], separator: str = ", ") -> str:
-    every: Sequence[str] = list(items)
-    more = [f"and {len(every) - 4} more"] if len(every) > 4 else []
-    return separator.join([*every[:4], *more])
+    return listing(items, 4, separator, last=separator)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..network.checks import listing
 from ..problems.checks import Array
 from .outcome import Outcome
 from .wording import by_setting
@@ -71,8 +72,7 @@ def warned(results: Sequence[Outcome]) -> list[tuple[str, str]]:
     def which(runs: list[int]) -> str:
         if len(runs) == len(results) > 1:
             return "all runs"
-        more = f" and {len(runs) - 5:,} more" * (len(runs) > 5)
-        return f"run{'s' * (len(runs) > 1)} {', '.join(map(str, runs[:5]))}{more}"
+        return f"run{'s' * (len(runs) > 1)} {listing(map(str, runs), 5)}"
 
     return [(w, which(found[w])) for w in sorted(found, key=lambda w: -len(found[w]))]
 

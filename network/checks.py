@@ -61,6 +61,13 @@ def pair(link: object) -> tuple[Hashable, Hashable]:
     return link[0], link[1]
 
 
+def listing(names: Iterable[str], most: int, separator: str = ", ", last: str = " ") -> str:
+    """At most so many of the names, for a message. `last` comes before the count of the rest."""
+    every = list(names)
+    rest = f"{last}and {len(every) - most:,} more" * (len(every) > most)
+    return separator.join(every[:most]) + rest
+
+
 def mapping(name: str, value: object, example: str) -> None:
     if not isinstance(value, Mapping):
         raise TypeError(f"{name} is {value!r}; give a dict, such as {example}")

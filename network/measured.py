@@ -298,5 +298,4 @@ def _require(source: str, names: Mapping[str, object], nodes: Iterable[Hashable]
 
 
 def _some(items: Iterable[object], most: int = 12) -> str:
-    names = list(map(repr, items))
-    return ", ".join(names[:most]) + f" and {len(names) - most} more" * (len(names) > most)
+    return checks.listing(map(repr, items), most)

@@ -43,12 +43,10 @@ def nearest(word: object, options: Iterable[str]) -> str | None:
 
 def suggest(word: object, options: Iterable[str], most: int = 12) -> str:
     """The remedy for a word that is not among the options. It lists `most` of them at most."""
+    from ..network.checks import listing  # the command line starts without that package
+
     known = list(options)
     if near := nearest(word, known):
         rest = f", or choose among {listing(known, most)}" * (1 < len(known) <= most)
         return f"write {near!r} if you meant that{rest}"
     return f"choose among {listing(known, most)}" if known else "remove it"
-
-
-def listing(names: list[str], most: int) -> str:
-    return ", ".join(names[:most]) + f" and {len(names) - most:,} more" * (len(names) > most)

@@ -11,12 +11,12 @@ from ..agents import Devices
 from ..algorithms import COORDINATOR, SOLVERS, Solver
 from ..algorithms.conditions import check_way_back, conditions_of
 from ..network import Network, Outage, Periodic
+from ..network.checks import listing
 from ..network.streams import stable_names
 from ..problems import Problem
 from ..problems.checks import some
 from ..problems.forms import Form
 from ..problems.problem import FORMS
-from .errors import listing
 from .limits import check_agents, check_complete
 
 
