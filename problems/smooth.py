@@ -196,7 +196,7 @@ class OnBlock(Smooth):
     """part(x[block]), as a function of a flat x of this size."""
 
     def __init__(self, part: Smooth, block: slice, size: int) -> None:
-        self._part, self._block, self._size = part, block, size
+        self.part, self._block, self._size = part, block, size
         self.convex, self.work = part.convex, part.work
         self.curvature = self._padded(part.curvature)
 
@@ -206,7 +206,7 @@ class OnBlock(Smooth):
         return whole
 
     def value(self, x: Array) -> float:
-        return self._part.value(x[self._block])
+        return self.part.value(x[self._block])
 
     def gradient(self, x: Array) -> Array:
-        return self._padded(self._part.gradient(x[self._block]))
+        return self._padded(self.part.gradient(x[self._block]))

@@ -45,22 +45,22 @@ class NetworkStress(Smooth):
         cauchy: float | None = None,
     ) -> None:
         self._a, self._b = pairs.T
-        self._ranges, self._weights, self._epsilon = ranges, weights, epsilon
+        self.ranges, self._weights, self.epsilon = ranges, weights, epsilon
         self._nodes, self._cauchy = nodes, cauchy
         self.curvature = 8 * np.bincount(pairs.ravel(), weights.repeat(2), nodes)[:, None]
         self.work = (2 * len(pairs) + nodes) / _RANGES_PER_UNIT
 
     def _gaps(self, x: Array) -> tuple[Array, Array]:
         gaps = x[self._a] - x[self._b]
-        return gaps, np.sqrt(np.einsum("ij,ij->i", gaps, gaps) + self._epsilon)
+        return gaps, np.sqrt(np.einsum("ij,ij->i", gaps, gaps) + self.epsilon)
 
     def value(self, x: Array) -> float:
-        errors = self._ranges - self._gaps(x)[1]
+        errors = self.ranges - self._gaps(x)[1]
         return 2 * float(np.sum(self._weights * losses(errors, self._cauchy)))
 
     def gradient(self, x: Array) -> Array:
         gaps, d = self._gaps(x)
-        forces = gaps.T * (4 * self._weights * (1 - _believed(self._ranges, d, self._cauchy) / d))
+        forces = gaps.T * (4 * self._weights * (1 - _believed(self.ranges, d, self._cauchy) / d))
         n = self._nodes
         return np.column_stack(
             [np.bincount(self._a, f, n) - np.bincount(self._b, f, n) for f in forces]
@@ -70,8 +70,8 @@ class NetworkStress(Smooth):
         """The sum over one node's ranges, as a function of the whole map."""
         mine = (self._a == node) | (self._b == node)
         pairs = np.column_stack([self._a[mine], self._b[mine]])
-        ranges, halves = self._ranges[mine], self._weights[mine] / 2
-        share = NetworkStress(self._nodes, pairs, ranges, halves, self._epsilon, self._cauchy)
+        ranges, halves = self.ranges[mine], self._weights[mine] / 2
+        share = NetworkStress(self._nodes, pairs, ranges, halves, self.epsilon, self._cauchy)
         share.work = (len(pairs) + 1) / _RANGES_PER_UNIT
         return share
 
@@ -79,7 +79,7 @@ class NetworkStress(Smooth):
     def stars(self) -> list[tuple[Array, Array, Array]]:
         """Each node's neighbors, and as columns its ranges and four times their weights."""
         ends, others = np.append(self._a, self._b), np.append(self._b, self._a)
-        ranges, weights = (np.tile(each, 2)[:, None] for each in (self._ranges, self._weights))
+        ranges, weights = (np.tile(each, 2)[:, None] for each in (self.ranges, self._weights))
         cuts = np.bincount(ends, minlength=self._nodes).cumsum()[:-1]
         runs = np.split(np.argsort(ends, kind="stable"), cuts)
         return [(others[run], ranges[run], 4 * weights[run]) for run in runs]
@@ -90,7 +90,7 @@ class StressCopy(WorkingCopy):
 
     def __init__(self, f: NetworkStress, start: Array) -> None:
         super().__init__(f, start)
-        self._stars, self._epsilon, self._cauchy = f.stars, f._epsilon, f._cauchy
+        self._stars, self.epsilon, self._cauchy = f.stars, f.epsilon, f._cauchy
         self._dimension: int = start.shape[1]
         # With its neighbors held, a node meets half of the bound for all nodes moving at once.
         self._curvature = np.repeat(f.curvature, self._dimension) / 2
@@ -102,7 +102,7 @@ class StressCopy(WorkingCopy):
         others, ranges, stiffness = self._stars[node]
         points = self.x.reshape(self.shape)
         gaps = points[node] - points[others]
-        d = np.sqrt((gaps * gaps).sum(axis=1, keepdims=True) + self._epsilon)
+        d = np.sqrt((gaps * gaps).sum(axis=1, keepdims=True) + self.epsilon)
         return gaps, d, _believed(ranges, d, self._cauchy), stiffness
 
     def gradient(self, cells: Array) -> Array:
@@ -135,7 +135,7 @@ class NodeStress(Smooth):
         epsilon: float,
         cauchy: float | None = None,
     ) -> None:
-        self._ranges, self._epsilon, self._dimension = ranges[:, None], epsilon, dimension
+        self.ranges, self.epsilon, self._dimension = ranges[:, None], epsilon, dimension
         self._stiffness, self._cauchy = 2 * weights[:, None], cauchy
         self.curvature = 4 * np.append(weights.sum(), weights).repeat(dimension)
         self.work = (len(ranges) + 1) / _RANGES_PER_UNIT
@@ -143,21 +143,21 @@ class NodeStress(Smooth):
     def _gaps(self, x: Array) -> tuple[Array, Array]:
         points = x.reshape(-1, self._dimension)
         gaps = points[1:] - points[0]
-        return gaps, np.sqrt((gaps * gaps).sum(axis=1, keepdims=True) + self._epsilon)
+        return gaps, np.sqrt((gaps * gaps).sum(axis=1, keepdims=True) + self.epsilon)
 
     def value(self, x: Array) -> float:
-        errors = self._ranges - self._gaps(x)[1]
+        errors = self.ranges - self._gaps(x)[1]
         return float(np.sum(self._stiffness * losses(errors, self._cauchy))) / 2
 
     def gradient(self, x: Array) -> Array:
         gaps, d = self._gaps(x)
-        forces = gaps * (self._stiffness * (1 - _believed(self._ranges, d, self._cauchy) / d))
+        forces = gaps * (self._stiffness * (1 - _believed(self.ranges, d, self._cauchy) / d))
         return np.concatenate([-forces.sum(axis=0), forces.ravel()])
 
     def majorizer(self, at: Array) -> Surrogate:
         """Keeps the quadratic d², and linearizes the concave −d."""
         gaps, d = self._gaps(at)
-        rest = gaps * (_believed(self._ranges, d, self._cauchy) / d)
+        rest = gaps * (_believed(self.ranges, d, self._cauchy) / d)
         return _Springs(self._stiffness, rest, self.curvature, self.work)
 
 

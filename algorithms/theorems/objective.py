@@ -176,14 +176,14 @@ def _estimated(parts: Iterable[Any]) -> bool:
 def _sharpening(parts: Iterable[Any]) -> float:
     """Where two nodes meet, w (range − d)² bends by 2w (1 − range/√ε), and `lipschitz` has 2w."""
     stresses = [f for f in parts if isinstance(f, _STRESSES)]
-    return max([1.0, *(f._ranges.max(initial=0) / math.sqrt(f._epsilon) - 1 for f in stresses)])
+    return max([1.0, *(f.ranges.max(initial=0) / math.sqrt(f.epsilon) - 1 for f in stresses)])
 
 
 def _nonnegative(f: Smooth) -> bool:
     if isinstance(f, Sum):
         return all(weight >= 0 and _nonnegative(part) for weight, part in f.terms)
     if isinstance(f, OnBlock):
-        return _nonnegative(f._part)
+        return _nonnegative(f.part)
     return isinstance(f, _NONNEGATIVE) and not is_foreign(f)
 
 
