@@ -5,6 +5,7 @@ import math
 import numbers
 import re
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 from .outcome import Outcome
 
@@ -21,14 +22,19 @@ def show(value: object, digits: int = 6) -> str:
         number = float(value)
         return "NaN" if math.isnan(number) else f"{number:.{digits}g}".replace("inf", "∞")
     if dataclasses.is_dataclass(value):
-        fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
-        value = {"kind": re.sub(r"(?<=.)([A-Z])", r"-\1", type(value).__name__).lower(), **fields}
+        value = as_table(value)
     if isinstance(value, Mapping):
         inner = ", ".join(f"{k} = {show(v, digits)}" for k, v in value.items() if k != "kind")
         return f"{value.get('kind', '')} ({inner})".removesuffix(" ()").strip() or "()"
     if isinstance(value, list | tuple):
         return f"[{', '.join(show(inner, digits) for inner in value)}]"
     return re.sub(r" at 0x[0-9a-fA-F]+", "", str(value))
+
+
+def as_table(value: Any) -> dict[str, Any]:
+    """A dataclass as a scenario would write it."""
+    fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+    return {"kind": re.sub(r"(?<=.)([A-Z])", r"-\1", type(value).__name__).lower(), **fields}
 
 
 def setting(result: Outcome, without: str | None = None) -> str:

@@ -1,6 +1,5 @@
 """The `straggler` command. Each subcommand imports what it needs, so that it starts quickly."""
 
-import dataclasses
 import shlex
 import sys
 from pathlib import Path
@@ -94,10 +93,7 @@ def run(
         try:
             show_results(results)
             if option:
-                # A replay makes its runs again in this process, so not one that killed its own.
-                sound = [n for n, result in enumerate(results[:2]) if result.fingerprint]
-                firsts = dataclasses.replace(plan, jobs=[plan.jobs[n] for n in sound])
-                shown = replay_of(firsts, [results[n] for n in sound], option)
+                shown = replay_of(plan, results, option)
                 for written in folder.write_replay(shown, page=replay, gif=gif):
                     print(f"Replay: {written}")
         finally:

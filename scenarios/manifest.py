@@ -12,6 +12,8 @@ from .records import plain, spelled
 from .scenario import Scenario
 
 FORMAT = 1
+#: What every release has written. A key that is added later needs a default in `completed`.
+_ALWAYS = {"title", "tolerance", "scenario", "inputs", "versions", "source", "changes", "text"}
 
 Manifest = Mapping[str, Any]
 
@@ -73,7 +75,9 @@ def completed(record: Manifest) -> dict[str, Any]:
     whole = {"modules": {}, "keys": [], "folders": list(range(1, record["runs"] + 1)), **record}
     if sorted(whole["folders"]) != list(range(1, record["runs"] + 1)):
         raise ValueError("the folders are not numbered from 1")
-    return {key: whole[key] for key in describe(None, Path())}
+    if not record.keys() >= _ALWAYS:
+        raise KeyError(_ALWAYS - record.keys())
+    return whole
 
 
 def differences(old: Manifest, new: Manifest) -> list[str]:

@@ -4,7 +4,6 @@ import dataclasses
 import io
 import json
 import math
-import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,6 +11,7 @@ import numpy as np
 
 from ..analysis import Result
 from ..analysis.tables import to_csv
+from ..analysis.wording import as_table
 
 
 def plain(value: Any) -> Any:
@@ -27,9 +27,7 @@ def plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [plain(inner) for inner in value]
     if dataclasses.is_dataclass(value):
-        kind = re.sub(r"(?<=.)([A-Z])", r"-\1", type(value).__name__).lower()
-        fields = {f.name: plain(getattr(value, f.name)) for f in dataclasses.fields(value)}
-        return {"kind": kind, **fields}
+        return plain(as_table(value))
     return getattr(value, "__qualname__", type(value).__qualname__)
 
 

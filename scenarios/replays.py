@@ -29,7 +29,9 @@ def check_size(scenario: Scenario, option: str) -> None:
 
 def replay_of(scenario: Scenario, results: Sequence[Result], option: str) -> Replay:
     """The first two runs of a finished experiment, side by side."""
-    again = [_recorded(job, run) for job, run in zip(scenario.jobs[:2], results, strict=False)]
+    pairs = zip(scenario.jobs[:2], results, strict=False)
+    # A run without a fingerprint may have killed its process, and would kill this one.
+    again = [_recorded(job, run) for job, run in pairs if run.fingerprint]
     if not (runs := [run for run in again if run.recording]):
         raise InputError(option, "the first runs failed before they began", "See the report")
     try:

@@ -21,6 +21,7 @@ from .readers.text import read_text
 from .schema.base import NO_SUCH_KEY, BadKey, Keys
 from .schema.document import Document, first_mistake, home_of
 from .schema.solvers import find_solver, parameter_names
+from .solver_keys import reached
 
 
 @dataclass(frozen=True)
@@ -72,19 +73,15 @@ class Source:
         tables = self.data.get("solver")
         if first != "solver" or not rest or not isinstance(tables, list):
             return [tuple(key.split("."))]
-        named: list[Keys] = []
-        taking: list[Keys] = []
-        for n, table in enumerate(tables):
-            if not isinstance(table, dict):
-                continue
-            for name in dict.fromkeys(str(table[k]) for k in ("name", "label") if k in table):
-                if rest.startswith(f"{name}."):
-                    named.append(("solver", n, *rest[len(name) + 1 :].split(".")))
-            with suppress(BadKey):
-                known = parameter_names(find_solver(str(table.get("name")), self.inputs))
-                if rest.split(".")[0] in known:
-                    taking.append(("solver", n, *rest.split(".")))
-        return named or taking or [("solver", n, *rest.split(".")) for n in range(len(tables))]
+        solvers = {n: self._names_and_parameters(table) for n, table in enumerate(tables)}
+        return [("solver", n, *inner.split(".")) for n, inner in reached(rest, solvers)]
+
+    def _names_and_parameters(self, table: Any) -> tuple[list[str], list[str]]:
+        given = table if isinstance(table, dict) else {}
+        names = [*dict.fromkeys(str(given[key]) for key in ("name", "label") if key in given)]
+        with suppress(BadKey):
+            return names, parameter_names(find_solver(str(given.get("name")), self.inputs))
+        return names, []
 
     def document(self) -> Document:
         try:

@@ -24,6 +24,7 @@ from .fitting import set_up
 from .identity import Content
 from .job import Identity, Job
 from .limits import check_runs
+from .solver_keys import reached
 from .solving import check_watching
 
 _ROOTS = "problem", "network", "agents", "solver"
@@ -148,10 +149,8 @@ def _changed(root: str, part: Any, rest: str, value: Any) -> Any:
         return {**part, rest: value}
     if root != "solver":
         return _replaced(part, rest, value)
-    if named := [label for label in part if rest.startswith(f"{label}.")]:
-        return {**part, **{k: _replaced(part[k], rest[len(k) + 1 :], value) for k in named}}
-    taking = [k for k, solver in part.items() if rest.partition(".")[0] in _fields(solver)]
-    return {**part, **{k: _replaced(part[k], rest, value) for k in taking or part}}
+    targets = reached(rest, {label: ([label], _fields(solver)) for label, solver in part.items()})
+    return {**part, **{label: _replaced(part[label], key, value) for label, key in targets}}
 
 
 def _fields(thing: Any) -> list[str]:
