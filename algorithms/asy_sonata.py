@@ -13,7 +13,7 @@ from ..network import checks
 from ..problems.checks import Array
 from ..problems.consensus import Consensus, ConsensusLocal
 from .conditions import Conditions
-from .paced import Paced, news, one_way_link
+from .pacing import Paced, news, one_way_link
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,11 +11,11 @@ from ..network import checks
 from ..problems.best_response import best_responses, check_choices, check_fit
 from ..problems.block import Block, BlockShared
 from ..problems.checks import Array
-from .async_blocks import AsyncBlocks
+from .block_worker import AsyncBlocks
 from .conditions import Conditions
-from .tau import SharedDamping, Watch, coupling
+from .tau_tuning import SharedDamping, Watch, coupling
 from .theorems import cannelli
-from .views import View
+from .worker_views import View
 
 
 @dataclass(frozen=True, kw_only=True)

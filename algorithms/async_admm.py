@@ -6,7 +6,7 @@ from typing import ClassVar
 
 from ..agents import Agent
 from ..problems import PartitionedLocal
-from .partitioned_admm import Node, PartitionedAdmm
+from .neighbor_variables import Node, PartitionedAdmm
 from .theorems import kumar
 from .waiting_rules import Unsynchronized
 

@@ -14,8 +14,8 @@ from ..problems.consensus import Consensus, ConsensusLocal, Shared
 from ..problems.smooth import Linear
 from .conditions import Conditions
 from .gradient_errors import ERRORS, GradientError, MiniBatch, checked, oracle_of, remedy_with
-from .paced import Paced
-from .parcel import Parcel
+from .model_messages import Parcel
+from .pacing import Paced
 from .solver import COORDINATOR
 
 

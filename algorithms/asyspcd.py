@@ -9,10 +9,10 @@ from ..network import checks
 from ..problems.best_response import best_responses
 from ..problems.block import Block, BlockShared
 from ..problems.checks import Array
-from .async_blocks import AsyncBlocks
+from .block_worker import AsyncBlocks
 from .conditions import Conditions
-from .tau import coupling
-from .views import View
+from .tau_tuning import coupling
+from .worker_views import View
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,8 +7,8 @@ import numpy as np
 
 from ..agents import Agent
 from ..problems.consensus import Consensus, ConsensusLocal, Shared
+from .beta_penalty import ConsensusAdmm, Copy
 from .conditions import Conditions
-from .consensus_admm import ConsensusAdmm, Copy
 from .mixing import VECTOR_WORK
 from .solver import COORDINATOR
 from .theorems import lock_step

@@ -13,7 +13,7 @@ from ..problems import L1, Box, Partitioned, PartitionedLocal, SquaredDistance, 
 from ..problems.best_response import best_response, check_choices, toward
 from ..problems.checks import Array, some
 from .conditions import Conditions
-from .neighborhood import GradientExchange
+from .neighbor_messages import GradientExchange
 from .solver import Solver
 from .step_rules import STEP_RULES, StepRule, step_rule
 from .theorems import cannelli

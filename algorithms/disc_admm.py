@@ -14,8 +14,8 @@ from ..network import checks
 from ..problems import Partitioned, PartitionedLocal, Surrogate
 from ..problems.checks import Array
 from .conditions import Conditions
-from .inexact_admm import InexactAdmm, next_z
-from .partitioned_admm import Variables
+from .inexact_models import InexactAdmm, next_z
+from .neighbor_variables import Variables
 from .theorems import kumar
 from .waiting_rules import Unsynchronized
 

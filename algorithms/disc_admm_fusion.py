@@ -13,8 +13,8 @@ from ..network import checks
 from ..problems import Consensus, ConsensusLocal
 from ..problems.consensus import Shared
 from .conditions import Conditions
-from .inexact_admm import InexactAdmm, Model, next_z
-from .parcel import Parcel, scalars_held
+from .inexact_models import InexactAdmm, Model, next_z
+from .model_messages import Parcel, scalars_held
 from .solver import COORDINATOR
 from .theorems import kumar
 

@@ -10,9 +10,9 @@ from ..network import checks
 from ..problems.best_response import best_responses, check_choices, check_fit
 from ..problems.block import Block, BlockShared
 from .conditions import Conditions
+from .lock_step_team import LockStepBlocks, Team
 from .step_rules import STEP_RULES, GuardedStep, StepRule, step_rule
-from .tau import LockStepTau, Watch
-from .team import LockStepBlocks, Team
+from .tau_tuning import LockStepTau, Watch
 from .theorems import cannelli
 
 

@@ -10,8 +10,8 @@ from ..network import checks
 from ..problems.best_response import best_responses
 from ..problems.block import Block, BlockShared
 from .conditions import Conditions
-from .tau import Watch
-from .team import LockStepBlocks, Team
+from .lock_step_team import LockStepBlocks, Team
+from .tau_tuning import Watch
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -16,8 +16,8 @@ from ..network.streams import stable_names
 from ..problems.checks import Array, choice, some
 from ..problems.consensus import Consensus
 from .conditions import Conditions
+from .mixing_weights import GivenWeights, contraction, metropolis
 from .solver import Solver
-from .weights import GivenWeights, contraction, metropolis
 
 #: The work of adding in one vector that was received.
 VECTOR_WORK = 0.005

@@ -8,7 +8,7 @@ import numpy as np
 from ..agents import Agent
 from ..network import checks
 from ..problems.consensus import Consensus, ConsensusLocal
-from .consensus_admm import ConsensusAdmm, Copy
+from .beta_penalty import ConsensusAdmm, Copy
 from .mixing import Mixing, MultiRoundSolver
 from .theorems import lock_step
 

@@ -9,7 +9,7 @@ from ..agents import Agent
 from ..problems.consensus import Consensus, ConsensusLocal
 from .dgd import SteppedSolver, least_own_weight
 from .mixing import Mixing
-from .weights import contraction
+from .mixing_weights import contraction
 
 
 def symmetric(mixing: Mixing) -> bool:

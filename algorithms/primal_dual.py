@@ -12,8 +12,8 @@ from ..network import checks
 from ..network.streams import stable_names
 from ..problems.consensus import Consensus, ConsensusLocal
 from .conditions import Conditions
-from .paced import Paced, news
-from .weights import contraction, metropolis
+from .mixing_weights import contraction, metropolis
+from .pacing import Paced, news
 
 #: With α = 1/L, lock step is stable on every graph up to η = 2/3.
 _ETA = 0.6

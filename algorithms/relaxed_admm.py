@@ -13,7 +13,7 @@ from ..agents import Agent
 from ..network import checks
 from ..problems.consensus import Consensus, ConsensusLocal
 from .conditions import Conditions
-from .paced import Paced, news
+from .pacing import Paced, news
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -13,8 +13,8 @@ from ..network import checks
 from ..problems import Partitioned, PartitionedLocal
 from ..problems.checks import Array, choice
 from .conditions import Conditions
-from .neighborhood import Neighborhood
-from .partitioned_admm import NeighborAdmm, Variables
+from .neighbor_messages import Neighborhood
+from .neighbor_variables import NeighborAdmm, Variables
 
 
 @dataclass(frozen=True, kw_only=True)

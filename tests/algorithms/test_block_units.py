@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from straggler.algorithms import ARock, AsyFlexa, AsySpcd, Fista, Flexa, GRock, Sparsa
-from straggler.algorithms.tau import coupling
+from straggler.algorithms.tau_tuning import coupling
 from straggler.problems import BlockProblem, Box, Function, Lasso
 from straggler.problems.best_response import best_responses
 from straggler.scenarios import solve

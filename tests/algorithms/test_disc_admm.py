@@ -22,7 +22,7 @@ from straggler.algorithms.gradient_errors import (
     Quantized,
     VarianceReduced,
 )
-from straggler.algorithms.parcel import Parcel, scalars_held
+from straggler.algorithms.model_messages import Parcel, scalars_held
 from straggler.network import Network, ScriptedLoss, Uniform
 from straggler.problems import L1, Consensus, Partitioned, Problem, Smooth
 from straggler.problems.classification import Classification

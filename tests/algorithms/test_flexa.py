@@ -4,7 +4,7 @@ import pytest
 
 from straggler.agents import Devices, RandomSleep
 from straggler.algorithms import Flexa
-from straggler.algorithms.tau import LockStepTau
+from straggler.algorithms.tau_tuning import LockStepTau
 from straggler.network import Network, Uniform
 from straggler.problems import Lasso
 from straggler.scenarios import check_solver, solve

@@ -27,8 +27,8 @@ from straggler.algorithms import (
     Noise,
     RatioStep,
     SyncAdmm,
-    views,
 )
+from straggler.algorithms import worker_views as views
 from straggler.network import Network, Periodic, ScriptedLoss, Uniform
 from straggler.problems import (
     BlockProblem,

@@ -10,7 +10,7 @@ from scipy import sparse
 from straggler.agents import simulate
 from straggler.algorithms import Dpg, ModifiedAdmm
 from straggler.algorithms.mixing import Mixing
-from straggler.algorithms.weights import GivenWeights
+from straggler.algorithms.mixing_weights import GivenWeights
 from straggler.network import Network, Periodic, Uniform
 from straggler.problems.lasso import Lasso
 from straggler.scenarios import solve

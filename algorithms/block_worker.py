@@ -19,7 +19,7 @@ from ..problems.columns import LinearCopy
 from .conditions import Conditions
 from .solver import Solver
 from .step_rules import STEP_RULES, StepRule, step_rule
-from .views import Memory, MemoryView, Peers, View
+from .worker_views import Memory, MemoryView, Peers, View
 
 _CHOICES = {
     "architecture": ("shared-memory", "message-passing"),

@@ -10,9 +10,9 @@ import numpy as np
 from ..agents import Agent
 from ..problems.block import BlockShared
 from ..problems.checks import Array
-from .products import Change, Products
+from .data_products import Change, Products
 from .solver import COORDINATOR
-from .tau import Setting
+from .tau_tuning import Setting
 
 _NO_SETTING: Setting = 0, 0.0
 #: A memory that does not answer is asked less and less often, down to once in so many timeouts.
