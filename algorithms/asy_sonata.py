@@ -9,11 +9,14 @@ import networkx as nx
 import numpy as np
 
 from ..agents import Agent
-from ..network import checks
 from ..problems.checks import Array
 from ..problems.consensus import Consensus, ConsensusLocal
 from .conditions import Conditions
-from .pacing import Paced, news, one_way_link
+from .default_steps import check_smooth, largest_lipschitz
+from .pacing import Paced, news, one_way_link, wait_out
+from .parameter_checks import (
+    Positive,
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,23 +36,17 @@ class AsySonata(Paced):
 
     step: γ. The default is 0.4 (d + 1)/L for the least d and the largest Lipschitz constant L, and
         less where z piles up at a straggler or circles on one-way links.
+    period: the least seconds from one update to the next. By default it is half the longest usual
+        delay, and long enough for the narrowest link to keep up.
+    iterations: each agent returns after so many. By default it goes on until the run is stopped.
     """
 
     name: ClassVar[str] = "asy-sonata"
 
-    step: float | None = None
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.step is not None:
-            checks.positive("step", self.step)
+    step: Positive | None = None
 
     def prepare(self, form: Consensus, conditions: Conditions) -> Self:
-        if not form.shared.h.vanishes:
-            raise ValueError(
-                f"{self.name} has no proximal step, and this problem has a nonsmooth term or a "
-                "constraint; remove it"
-            )
+        check_smooth(self.name, form)
         period = self._period(form, conditions, 2)
         step = self.step or _default_step(form, conditions, period)
         return dataclasses.replace(self, step=step, period=period)
@@ -77,12 +74,11 @@ class AsySonata(Paced):
             await agent.compute(local.f.work)
             agent.publish(x)
             agent.broadcast((v[-1], rho))
-            await self._rest(agent, began)
+            await wait_out(agent, self.period, began)
 
 
 def _default_step(form: Consensus, conditions: Conditions, period: float) -> float:
-    parts = [local.f for local in form.locals.values()]
-    works, n = [f.work for f in parts], len(parts)
+    works, n = [local.f.work for local in form.locals.values()], len(form.locals)
     usual = max(period, conditions.compute * float(np.median(works)))
     slowest = max(period, conditions.slowest_compute * max(works))
     splits = np.array([len(conditions.graph[i]) + 1 for i in form.locals])
@@ -96,7 +92,7 @@ def _default_step(form: Consensus, conditions: Conditions, period: float) -> flo
         hop = 1 + conditions.delay / (usual or 1.0) / 2
         limit = min(1.0, _stable_step(np.linalg.eigvals(push)) / hop**2)
     pile = min(max(1.0, slowest / (usual or 1.0) / 2), n)
-    return float(0.4 * limit / kept / pile / (max(f.lipschitz for f in parts) or 1.0))
+    return float(0.4 * limit / kept / pile / largest_lipschitz(form))
 
 
 def _stable_step(eigenvalues: Array) -> float:

@@ -2,20 +2,29 @@
 
 import dataclasses
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 from typing import ClassVar, Self
 
 import numpy as np
 
 from ..agents import Agent
-from ..network import checks
 from ..problems.consensus import Consensus, ConsensusLocal, Shared
 from ..problems.smooth import Linear
 from .conditions import Conditions
-from .gradient_errors import ERRORS, GradientError, MiniBatch, checked, oracle_of, remedy_with
+from .gradient_errors import (
+    ERRORS,
+    Errors,
+    MiniBatch,
+    checked,
+    oracle_of,
+    remedy_with,
+)
 from .model_messages import Parcel
-from .pacing import Paced
+from .pacing import Paced, wait_out
+from .parameter_checks import (
+    Positive,
+)
 from .solver import COORDINATOR
 
 
@@ -38,24 +47,16 @@ class AsyncSgd(Paced):
     iterations: counts each worker's gradients.
     patience: with `iterations`, the seconds of silence after which the coordinator gives up on the
         last gradients. By default 100 round trips of the slowest worker.
+    period: the least seconds from one update to the next. By default it is half the longest usual
+        delay, and long enough for the narrowest link to keep up.
     """
 
     name: ClassVar[str] = "async-sgd"
     exact: ClassVar[bool] = False
 
-    step: float | None = None
-    errors: GradientError | Sequence[GradientError] | None = field(
-        default=None, metadata={"kinds": ERRORS}
-    )
-    patience: float | None = None
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        for name in ("step", "patience"):
-            if getattr(self, name) is not None:
-                checks.positive(name, getattr(self, name))
-        if self.errors is not None:
-            object.__setattr__(self, "errors", checked(self.errors))
+    step: Positive | None = None
+    errors: Errors | None = field(default=None, metadata={"kinds": ERRORS})
+    patience: Positive | None = None
 
     @property
     def remedy(self) -> str:
@@ -106,4 +107,4 @@ class AsyncSgd(Paced):
             gradient, work, scalars = oracle(x)
             await agent.compute(work)
             agent.send(COORDINATOR, Parcel(Linear(gradient.copy()), scalars))
-            await self._rest(agent, began)
+            await wait_out(agent, self.period, began)

@@ -1,50 +1,18 @@
-"""Decentralized gradient descent, and the step size that its exact successors share with it."""
+"""Decentralized gradient descent."""
 
-import dataclasses
-from abc import abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar, Self
+from typing import Annotated, ClassVar, Self
 
 import numpy as np
 
 from ..agents import Agent
 from ..agents.sizes import scalars
-from ..network import checks
 from ..problems.consensus import Consensus, ConsensusLocal
 from .conditions import Conditions
-from .mixing import VECTOR_WORK, Mixing, MixingSolver
-
-
-def largest_lipschitz(form: Consensus) -> float:
-    """L, the largest Lipschitz constant of any ∇fᵢ, or 1 if all are linear."""
-    return max(local.f.lipschitz for local in form.locals.values()) or 1.0
-
-
-def least_own_weight(mixing: Mixing) -> float:
-    """The least weight that any agent gives to its own value."""
-    return min(float(matrix.diagonal().min()) for matrix in mixing.matrices)
-
-
-@dataclass(frozen=True, kw_only=True)
-class SteppedSolver(MixingSolver):
-    """A solver that mixes once for each step of size α along ∇fᵢ."""
-
-    step: float | None = None
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.step is not None:
-            checks.positive("step", self.step)
-
-    @abstractmethod
-    def _relative_step(self, form: Consensus, mixing: Mixing) -> float:
-        """The default of αL."""
-
-    def with_defaults(self, form: Consensus, mixing: Mixing) -> Self:
-        if self.step is not None:
-            return self
-        step = self._relative_step(form, mixing) / largest_lipschitz(form)
-        return dataclasses.replace(self, step=step)
+from .default_steps import SteppedSolver
+from .mixing import VECTOR_WORK, Mixing
+from .pacing import wait_out
+from .parameter_checks import Flag, between
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,18 +32,15 @@ class Dgd(SteppedSolver):
         is then the last value heard from j, or the common start until there is one. Graphs that
         take turns are given the mean of their weights. An agent rests only as long as the narrowest
         link needs to keep up.
+    weights: "metropolis", or a doubly stochastic matrix for each graph, with the labels sorted.
+    iterations: each agent returns after so many. By default it goes on until the run is stopped.
     """
 
     name: ClassVar[str] = "dgd"
     exact: ClassVar[bool] = False
 
-    decay: float = 0.0
-    lock_step: bool = True  # type: ignore[misc]
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        checks.number("decay", self.decay, "a number from 0 to 1", 0, 1)
-        checks.flag("lock_step", self.lock_step)
+    decay: Annotated[float, between(0, 1, "a number from 0 to 1")] = 0.0
+    lock_step: Flag = True  # type: ignore[misc]
 
     @property
     def mixes(self) -> bool:  # type: ignore[override]
@@ -83,7 +48,7 @@ class Dgd(SteppedSolver):
         return self.lock_step
 
     def _relative_step(self, form: Consensus, mixing: Mixing) -> float:
-        if not (own := least_own_weight(mixing)):
+        if not (own := mixing.least_own_weight):
             raise ValueError(
                 "an agent gives its own value no weight, so dgd has no default step; give a step, "
                 "or weights with a positive diagonal"
@@ -132,5 +97,5 @@ class Dgd(SteppedSolver):
                 x = local.h.prox(x, step / local.agents)
             agent.publish(x)
             agent.broadcast(x)
-            if period and (rest := began + period - agent.clock.now()) > 0:
-                await agent.sleep(rest)
+            if period:
+                await wait_out(agent, period, began)

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 from typing import ClassVar, Self
 
 from ..agents import Agent
-from ..network import checks
 from ..problems.consensus import Consensus, ConsensusLocal
 from .mixing import Mixing, MultiRoundSolver
+from .parameter_checks import (
+    Positive,
+)
 from .theorems import lock_step
 
 
@@ -22,18 +24,17 @@ class Dpg(MultiRoundSolver):
         xᵢ ← prox_{αh}( rounds of mixing of xᵢ − α ∇gᵢ(xᵢ) )
 
     step: α. By default 0.99/L, for the largest Lipschitz constant L of any ∇gᵢ.
-    rounds: the paper's schedule is "linear". The default, "log", needs far fewer in a long run.
+    rounds: of mixing in iteration k, from 1. The paper's "linear" takes k. "log" cuts a
+        disagreement by (k + 1)^(1 + ζ), with far fewer in a long run. A number leaves an error.
+    zeta: ζ, for "log". Any value above 0 makes the errors summable.
+    weights: "metropolis", or a doubly stochastic matrix for each graph, with the labels sorted.
+    iterations: each agent returns after so many. By default it goes on until the run is stopped.
     """
 
     name: ClassVar[str] = "dpg"
     theorem = lock_step.dpg
 
-    step: float | None = None
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.step is not None:
-            checks.positive("step", self.step)
+    step: Positive | None = None
 
     def with_defaults(self, form: Consensus, mixing: Mixing) -> Self:
         if self.step is not None:

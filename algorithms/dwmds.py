@@ -26,6 +26,8 @@ class DwMds(Solver):
     Turns go by label. A node waits only for its neighbors, which gives the iterates of the paper's
     single cycle without a token. The weights are the problem's and are never adapted, anchors
     take turns too, and the monitor stops the run in place of a sum of costs passed along.
+
+    iterations: each agent returns after so many. By default it goes on until the run is stopped.
     """
 
     name: ClassVar[str] = "dwmds"

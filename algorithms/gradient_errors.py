@@ -5,13 +5,14 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from ..network import checks
 from ..problems import Smooth
 from ..problems.checks import Array
+from .parameter_checks import Check
 
 _BITS_PER_SCALAR = 64
 
@@ -189,6 +190,11 @@ def checked(errors: object) -> tuple[GradientError, ...]:
                 "before it; list it first, and draw samples only once"
             )
     return parts
+
+
+Errors = Annotated[
+    GradientError | Sequence[GradientError], Check(lambda _, errors: checked(errors), converts=True)
+]
 
 
 def remedy_with(errors: Sequence[GradientError], remedy: str) -> str:

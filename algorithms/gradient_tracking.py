@@ -7,23 +7,8 @@ import numpy as np
 
 from ..agents import Agent
 from ..problems.consensus import Consensus, ConsensusLocal
-from .dgd import SteppedSolver
+from .default_steps import SteppedSolver, check_smooth, tracking_step
 from .mixing import Mixing
-from .pg_extra import convex, headroom, symmetric
-
-
-def tracking_step(form: Consensus, mixing: Mixing) -> float:
-    """A practical αL for a method that tracks the gradient. The theorems' are far smaller.
-
-    With the same curvature a/α everywhere, an eigenvalue λ of W gives the modes z that solve
-    (z − λ)² = a (1 − z). They are stable for λ² − 1 < a < (1 + λ)²/2 if λ is real, and for
-    |a| < (1 − |λ|)²/2 in any case. This keeps within half of whichever applies.
-    """
-    gap = (1 - mixing.contraction) / mixing.period
-    if not symmetric(mixing):
-        return gap**2 / 4
-    share = headroom(mixing) ** 2 / 4
-    return share if convex(form) and mixing.period == 1 else min(share, gap / 2)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,16 +22,14 @@ class GradientTracking(SteppedSolver):
 
     step: α. By default at most 1/(4L), with L the largest Lipschitz constant of any ∇fᵢ, and less
         on a graph that mixes slowly, unless it is fixed and undirected and every fᵢ is convex.
+    weights: "metropolis", or a doubly stochastic matrix for each graph, with the labels sorted.
+    iterations: each agent returns after so many. By default it goes on until the run is stopped.
     """
 
     name: ClassVar[str] = "gradient-tracking"
 
     def with_defaults(self, form: Consensus, mixing: Mixing) -> Self:
-        if not form.shared.h.vanishes:
-            raise ValueError(
-                f"{self.name} has no proximal step, and this problem has a nonsmooth term or a "
-                "constraint; remove it"
-            )
+        check_smooth(self.name, form)
         return super().with_defaults(form, mixing)
 
     def _relative_step(self, form: Consensus, mixing: Mixing) -> float:

@@ -5,7 +5,7 @@ import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import networkx as nx
 import numpy as np
@@ -17,6 +17,9 @@ from ..problems.checks import Array, choice, some
 from ..problems.consensus import Consensus
 from .conditions import Conditions
 from .mixing_weights import GivenWeights, contraction, metropolis
+from .parameter_checks import (
+    between,
+)
 from .solver import Solver
 
 #: The work of adding in one vector that was received.
@@ -47,6 +50,33 @@ class Mixing:
     def contraction(self) -> float:
         """The share of a disagreement that can outlast one pass."""
         return min(contraction(self.matrices), math.nextafter(1, 0))
+
+    @property
+    def symmetric(self) -> bool:
+        return all(abs(matrix - matrix.T).max() <= 1e-12 for matrix in self.matrices)
+
+    @property
+    def least_own_weight(self) -> float:
+        """The least weight that any agent gives to its own value."""
+        return min(float(matrix.diagonal().min()) for matrix in self.matrices)
+
+    @property
+    def headroom(self) -> float:
+        """1 + the least eigenvalue of a symmetric W, up to 1. For several, a cautious guess."""
+        bound = max(2 * self.least_own_weight, 1 - self.contraction)
+        if bound < 1 and self.period == 1:
+            from scipy.sparse import identity
+
+            # The largest eigenvalue of (I − W)/2 is (1 − λₘᵢₙ)/2.
+            flipped = (identity(len(self.labels), format="csr") - self.matrices[0]) / 2
+            bound = max(bound, 2 * (1 - contraction([flipped])))
+        return min(bound, 1.0)
+
+    def check_fixed_and_symmetric(self, name: str) -> None:
+        if self.period > 1:
+            raise ValueError(f"{name} needs a graph that does not change; give a single graph")
+        if not self.symmetric:
+            raise ValueError(f"{name} needs symmetric weights; give those, on an undirected graph")
 
     def rounds_for(self, share: float) -> int:
         """The rounds, in whole passes, that cut any disagreement to at most `share` of itself."""
@@ -192,17 +222,12 @@ class MixingSolver(Solver):
 
 @dataclass(frozen=True, kw_only=True)
 class MultiRoundSolver(MixingSolver):
-    """A solver that mixes for several rounds in each iteration, to come close to the mean.
-
-    rounds: a fixed number, which leaves an error, or the name of a schedule. In iteration k, from
-        1, "linear" takes k rounds, and "log" enough to cut a disagreement by (k + 1)^(1 + ζ).
-    zeta: ζ. Any value above 0 makes the errors summable.
-    """
+    """A solver that mixes for several rounds in each iteration, to come close to the mean."""
 
     schedules: ClassVar[tuple[str, ...]] = ("log", "linear")
 
     rounds: int | str = "log"
-    zeta: float = 3.0
+    zeta: Annotated[float, between(math.ulp(0), 20, "a number above 0, up to 20")] = 3.0
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -212,7 +237,6 @@ class MultiRoundSolver(MixingSolver):
             raise ValueError(
                 f"rounds is {self.rounds!r}; give {some(self.schedules)} or a whole number"
             )
-        checks.number("zeta", self.zeta, "a number above 0, up to 20", math.ulp(0), 20)
         if self.rounds != "log" and self.zeta != MultiRoundSolver.zeta:
             raise ValueError("zeta has no use unless rounds is 'log'; leave it out")
 

@@ -7,12 +7,13 @@ from typing import ClassVar, Self
 import numpy as np
 
 from ..agents import Agent
-from ..network import checks
 from ..problems.consensus import Consensus, ConsensusLocal
-from .dgd import largest_lipschitz
-from .gradient_tracking import tracking_step
+from .default_steps import largest_lipschitz, tracking_step
 from .mixing import Mixing, MixingSolver
-from .step_rules import STEP_RULES, DiminishingStep, StepRule, step_rule
+from .parameter_checks import (
+    Positive,
+)
+from .step_rules import STEP_RULES, DiminishingStep, Step, step_rule
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,20 +29,14 @@ class Next(MixingSolver):
     tau: τ, the weight of the surrogate's proximal term. By default n/(2α), for the default step α
         of `GradientTracking`: mixing after the step, not before, allows a longer one.
     step: a number or a rule for γ. The paper's theorem needs one that diminishes.
+    weights: "metropolis", or a doubly stochastic matrix for each graph, with the labels sorted.
+    iterations: each agent returns after so many. By default it goes on until the run is stopped.
     """
 
     name: ClassVar[str] = "next"
 
-    tau: float | None = None
-    step: StepRule | float | str = field(
-        default=DiminishingStep(1.0, 1e-4), metadata={"kinds": STEP_RULES}
-    )
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.tau is not None:
-            checks.positive("tau", self.tau)
-        step_rule(self.step)
+    tau: Positive | None = None
+    step: Step = field(default=DiminishingStep(1.0, 1e-4), metadata={"kinds": STEP_RULES})
 
     def with_defaults(self, form: Consensus, mixing: Mixing) -> Self:
         if self.tau is not None:

@@ -5,9 +5,8 @@ from typing import ClassVar, Self
 
 from ..agents import Agent
 from ..problems.consensus import Consensus, ConsensusLocal
-from .dgd import SteppedSolver
+from .default_steps import SteppedSolver, convex
 from .mixing import Mixing
-from .pg_extra import check_fixed_and_symmetric, convex
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,12 +21,14 @@ class Nids(SteppedSolver):
 
     step: α. The paper needs convex fᵢ and αL < 2, with L the largest Lipschitz constant of any
         ∇fᵢ. The default is 1/L. Other fᵢ get that of `PgExtra`, for the same reason.
+    weights: "metropolis", or a symmetric doubly stochastic matrix, with the labels sorted.
+    iterations: each agent returns after so many. By default it goes on until the run is stopped.
     """
 
     name: ClassVar[str] = "nids"
 
     def with_defaults(self, form: Consensus, mixing: Mixing) -> Self:
-        check_fixed_and_symmetric(self.name, mixing)
+        mixing.check_fixed_and_symmetric(self.name)
         return super().with_defaults(form, mixing)
 
     def _relative_step(self, form: Consensus, mixing: Mixing) -> float:

@@ -1,4 +1,4 @@
-"""What the consensus solvers that never wait have in common."""
+"""Keeping one's own pace, for the solvers that never wait for another agent."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -6,28 +6,21 @@ from typing import Any, ClassVar
 
 from ..agents import Agent
 from ..agents.sizes import scalars
-from ..network import checks
 from ..problems.consensus import Consensus
 from .conditions import Conditions
+from .parameter_checks import (
+    Seconds,
+)
 from .solver import Solver
 
 
 @dataclass(frozen=True, kw_only=True)
 class Paced(Solver):
-    """Each agent updates at its own pace, on whatever has arrived.
-
-    period: the least seconds from one update to the next. By default it is half the longest usual
-        delay, and long enough for the narrowest link to keep up.
-    """
+    """Each agent updates at its own pace, on whatever has arrived."""
 
     form: ClassVar[str] = "consensus"
 
-    period: float | None = None
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.period is not None:
-            checks.seconds("period", self.period)
+    period: Seconds | None = None
 
     def _period(self, form: Consensus, conditions: Conditions, vectors: int) -> float:
         """For messages of so many vectors."""
@@ -35,10 +28,6 @@ class Paced(Solver):
             return self.period
         longest_message = vectors * scalars(form.shared.start) + 2
         return max(conditions.delay / 2, 1.25 * longest_message / conditions.bandwidth)
-
-    async def _rest(self, agent: Agent, began: float) -> None:
-        if self.period and (rest := began + self.period - agent.clock.now()) > 0:
-            await agent.sleep(rest)
 
     def _refuse_one_way_links(self, conditions: Conditions) -> None:
         if link := one_way_link(conditions):
@@ -60,3 +49,9 @@ def news(agent: Agent, used: dict[Hashable, int]) -> dict[Hashable, Any]:
         if message.seq > used.get(sender, -1):
             used[sender], fresh[sender] = message.seq, message.payload
     return fresh
+
+
+async def wait_out(agent: Agent, period: float | None, began: float) -> None:
+    """Sleep for what is left of a period that began at this time on the agent's clock."""
+    if period and (left := began + period - agent.clock.now()) > 0:
+        await agent.sleep(left)

@@ -8,12 +8,15 @@ from typing import ClassVar, Self
 import numpy as np
 
 from ..agents import Agent
-from ..network import checks
 from ..network.streams import stable_names
 from ..problems.consensus import Consensus, ConsensusLocal
 from .conditions import Conditions
+from .default_steps import convex, largest_lipschitz
 from .mixing_weights import contraction, metropolis
-from .pacing import Paced, news
+from .pacing import Paced, news, wait_out
+from .parameter_checks import (
+    Positive,
+)
 
 #: With α = 1/L, lock step is stable on every graph up to η = 2/3.
 _ETA = 0.6
@@ -37,18 +40,15 @@ class PrimalDual(Paced):
         if a loss is not known to be convex. The paper has no guarantee for that case.
     eta: η. By default 0.6, and on a dual D/2 times less if the round trip on its link took D > 2
         of the agent's updates. That rule is ours, and adds a count to each message.
+    period: the least seconds from one update to the next. By default it is half the longest usual
+        delay, and long enough for the narrowest link to keep up.
+    iterations: each agent returns after so many. By default it goes on until the run is stopped.
     """
 
     name: ClassVar[str] = "primal-dual"
 
-    step: float | None = None
-    eta: float | None = None
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        for name in ("step", "eta"):
-            if getattr(self, name) is not None:
-                checks.positive(name, getattr(self, name))
+    step: Positive | None = None
+    eta: Positive | None = None
 
     @property
     def remedy(self) -> str:
@@ -57,9 +57,8 @@ class PrimalDual(Paced):
     def prepare(self, form: Consensus, conditions: Conditions) -> Self:
         self._refuse_one_way_links(conditions)
         if (step := self.step) is None:
-            parts = [local.f for local in form.locals.values()]
-            step = 1 / (max(f.lipschitz for f in parts) or 1.0)
-            if not all(f.convex for f in parts):
+            step = 1 / largest_lipschitz(form)
+            if not convex(form):
                 index = {label: i for i, label in enumerate(form.locals)}
                 step *= (1 - contraction([metropolis(conditions.graph, index)])) / 2
         return dataclasses.replace(self, step=step, period=self._period(form, conditions, 2))
@@ -92,4 +91,4 @@ class PrimalDual(Paced):
             for j, i in row.items():
                 echo = None if self.eta or mine[i] else used.get(j)
                 agent.send(j, (x, u[i] if mine[i] else None, degree, echo))
-            await self._rest(agent, began)
+            await wait_out(agent, self.period, began)

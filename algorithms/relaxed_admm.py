@@ -5,15 +5,21 @@ import math
 import statistics
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import ClassVar, Self
+from typing import Annotated, ClassVar, Self
 
 import numpy as np
 
 from ..agents import Agent
-from ..network import checks
 from ..problems.consensus import Consensus, ConsensusLocal
 from .conditions import Conditions
-from .pacing import Paced, news
+from .pacing import Paced, news, wait_out
+from .parameter_checks import (
+    Accuracy,
+    Positive,
+    between,
+)
+
+_FRACTION = between(math.ulp(0), math.nextafter(1, 0), "a number above 0 and below 1")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,21 +40,16 @@ class RelaxedAdmm(Paced):
     relaxation: α, between 0 and 1. Plain ADMM has 0.5.
     accuracy: where the prox of f has no closed form, the factor by which an inner solver cuts the
         error of the last xᵢ.
+    period: the least seconds from one update to the next. By default it is half the longest usual
+        delay, and long enough for the narrowest link to keep up.
+    iterations: each agent returns after so many. By default it goes on until the run is stopped.
     """
 
     name: ClassVar[str] = "relaxed-admm"
 
-    rho: float | None = None
-    relaxation: float = 0.75
-    accuracy: float = 1e-2
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.rho is not None:
-            checks.positive("rho", self.rho)
-        between = math.ulp(0), math.nextafter(1, 0)
-        checks.number("relaxation", self.relaxation, "a number above 0 and below 1", *between)
-        checks.number("accuracy", self.accuracy, "a factor from 0 to 0.5", 0, 0.5)
+    rho: Positive | None = None
+    relaxation: Annotated[float, _FRACTION] = 0.75
+    accuracy: Accuracy = 1e-2
 
     @property
     def remedy(self) -> str:
@@ -89,4 +90,4 @@ class RelaxedAdmm(Paced):
             agent.publish(estimate)
             for j, i in row.items():
                 agent.send(j, q[i])
-            await self._rest(agent, began)
+            await wait_out(agent, self.period, began)

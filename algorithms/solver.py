@@ -9,9 +9,12 @@ from typing import Any, ClassVar, Self
 from ..agents import Agent
 from ..agents.asynchrony import Asynchrony
 from ..agents.meter import counted
-from ..network import checks
 from ..network.network import COORDINATOR as COORDINATOR
 from .conditions import Conditions
+from .parameter_checks import (
+    AtLeastOne,
+    check_fields,
+)
 from .theorems.bound import Bound
 
 _REMEDIES = {"rho": "a larger rho", "step": "a smaller step", "tau": "a larger tau"}
@@ -40,7 +43,7 @@ class Solver(ABC):
     exact: ClassVar[bool] = True
     nonconvex_constraints: ClassVar[bool] = False
 
-    iterations: int | None = None
+    iterations: AtLeastOne | None = None
 
     def __init_subclass__(cls) -> None:
         if "name" not in vars(cls):
@@ -49,8 +52,7 @@ class Solver(ABC):
             cls.theorem = Solver.theorem  # type: ignore[method-assign]
 
     def __post_init__(self) -> None:
-        if self.iterations is not None:
-            checks.count("iterations", self.iterations, 1)
+        check_fields(self)
 
     def prepare(self, form: Any, conditions: Conditions) -> Self:
         """A copy with every default worked out, made once before the run.

@@ -7,9 +7,10 @@ Optimization". A rule holds no state, so each agent counts its own updates.
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 from ..network import checks
+from .parameter_checks import Check
 
 
 class StepRule(ABC):
@@ -119,6 +120,9 @@ def step_rule(step: StepRule | float | str) -> StepRule:
     if step not in STEP_RULES:
         raise ValueError(f"step is {step!r}; give a number or one of {', '.join(STEP_RULES)}")
     return STEP_RULES[step]()
+
+
+Step = Annotated[StepRule | float | str, Check(lambda _, step: step_rule(step))]
 
 
 def _check_step(step: float) -> None:

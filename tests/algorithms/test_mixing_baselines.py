@@ -17,7 +17,6 @@ from straggler.algorithms import (
     PgExtra,
 )
 from straggler.algorithms.mixing import Mixing
-from straggler.algorithms.pg_extra import headroom
 from straggler.network import Network, Periodic, Uniform
 from straggler.problems import Lasso
 from straggler.scenarios import check_solver, solve
@@ -152,7 +151,7 @@ def test_the_defaults_reach_an_outside_optimum(solver, graph):
     ],
 )
 def test_default_steps_follow_the_least_eigenvalue_of_the_weights(graph, least):
-    assert headroom(Mixing([graph])) == pytest.approx(1 + least, abs=1e-6)
+    assert Mixing([graph]).headroom == pytest.approx(1 + least, abs=1e-6)
 
 
 @pytest.mark.parametrize("kind", [GradientTracking, Next])
