@@ -1,93 +1,96 @@
 """DISC-ADMM among neighbors."""
 
 import dataclasses
-import math
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import ClassVar, Self
 
-import numpy as np
-
 from ..agents import Agent
 from ..agents.meter import rest
-from ..network import checks
-from ..problems import Partitioned, PartitionedLocal, Surrogate
-from ..problems.checks import Array
+from ..problems import Partitioned, PartitionedLocal
 from .conditions import Conditions
-from .inexact_models import InexactAdmm, next_z
+from .inexact_models import ModelParameters, Models, next_x, next_z, trial
 from .neighbor_variables import Variables
+from .pacing import happens
+from .parameter_checks import (
+    Chance,
+    of_agent,
+)
 from .theorems import kumar
-from .waiting_rules import Unsynchronized
+from .waiting_rules import Reuse, WaitingParameters, links_of
 
 #: The updates of z, x and y cost at least this share of an exact gradient.
 _BOOKKEEPING = 0.25
 
 
-class _Node(Variables):
-    def _next_z(self, total: Array) -> Array:
-        return next_z(self.local.h, self.local.h_smooth, self.own, total, self.total_rho)  # (35)
-
-
 @dataclass(frozen=True, kw_only=True)
-class DiscAdmm(InexactAdmm, Unsynchronized):
+class DiscAdmm(ModelParameters, WaitingParameters):
     """Inexact ADMM among neighbors, on convex models, with every update optional.
 
     Algorithm 2 of Kumar, Rajawat and Palomar, "Distributed Inexact Successive Convex Approximation
-    ADMM: Analysis-Part I". `InexactAdmm` gives the updates and their parameters. The loop is that
-    of `async-admm`, with the parameters of `Unsynchronized` and `rho`.
+    ADMM: Analysis-Part I". The updates are those of `DiscAdmmFusion`, with each agent holding its
+    own block of z. The monitor stops the run, in place of the paper's test.
 
+    rho: ρ, for all or by agent. The default is that of `AsyncAdmm`, or more for rough gradients.
+    wait_for: "all" is the paper's rule: z is updated only in a slot in which every neighbor was
+        heard. "latest" runs free on the newest messages, which goes beyond the paper's theorem.
+    frequency: fₖ, the chance that an update of z that is possible is carried out.
+    max_age: Tₖ. A model is reused for a random 0 to Tₖ further updates. The default ρ grows.
+    timeout, slot: seconds on the agent's clock, for "all" only. A slot listens for votes for
+        `timeout`, then as long for z, and computes in the rest. The defaults just allow for that.
+    surrogate: the family of the model, from Examples 1 to 4.
+    errors: what makes its gradient inexact, applied in order.
+    eta, divergence: η and d in the Bregman term d(x, xₖ)/η. Without `eta` there is none.
+    accuracy: where xₖ has no closed form, the factor by which an inner solver cuts its error.
     x_frequency: the chance that an agent updates x and y in an iteration, and so is in Sˣ.
+    iterations: each agent returns after so many. By default it goes on until the run is stopped.
     """
 
     name: ClassVar[str] = "disc-admm"
     theorem = kumar.disc_admm
 
-    x_frequency: float = 1.0
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        checks.number("x_frequency", self.x_frequency, "a share above 0, up to 1", math.ulp(0), 1)
+    x_frequency: Chance = 1.0
 
     def prepare(self, form: Partitioned, conditions: Conditions) -> Self:
         for k, local in form.locals.items():
-            next(self._trial(k, local))
-        solver = super().prepare(form, conditions)
+            trial(self, k, local, count=1)
+        solver = self._with_rho(form)
+        work = (solver._most_work(k, local) for k, local in form.locals.items())
+        solver = solver._with_slots(form, conditions, work)
         if self.rho is not None:
             return solver
         assert isinstance(solver.rho, float)
         return dataclasses.replace(solver, rho=self._default_rho(solver.rho, form.locals))
 
-    def _start(self, agent: Agent, local: PartitionedLocal) -> tuple[Variables, Iterator[float]]:
-        node = _Node(self, agent.id, local)
-        return node, self._updates(agent, node)
+    async def run(self, agent: Agent, local: PartitionedLocal) -> None:
+        node = Variables(self, agent.id, local)  # step 1
+        z, own, rho, total_rho = node.z, local.own, node.rho, node.total_rho
+        links, reuse, models = links_of(self, agent, node), Reuse(agent, self.max_age), None
+        for _ in links.iterations(self.steps()):
+            votes, updated, work = await links.exchange_votes(), False, 0.0  # step 3
+            if votes is not None and happens(agent, self.frequency):  # step 4
+                total = node.total(votes)
+                z[own] = next_z(local.h, local.h_smooth, z[own], total, total_rho)  # step 5, (35)
+                agent.publish(z[own])
+                updated = True
+            await links.exchange_z(updated)  # steps 5 to 9
+            if happens(agent, self.x_frequency):
+                if reuse.expired():
+                    models = models or Models(self, local.loss, agent.rng)
+                    model, work, _scalars = models.at(z.copy())  # step 10
+                node.x, spent = next_x(self, model, node.x, z - node.y / rho, rho)  # step 12, (36)
+                node.y = node.y + rho * (node.x - z)  # step 13, (37)
+                work += spent
+            else:
+                rest()  # steps 15 to 18
+            await agent.compute(_cost(local, work))
+            links.end_iteration()
 
-    def _updates(self, agent: Agent, node: Variables) -> Iterator[float]:
-        models = self._models(agent, node)
-        while True:
-            if self.x_frequency < 1 and agent.rng.random() >= self.x_frequency:
-                rest()
-                yield _cost(node.local, 0.0)  # steps 15 to 18
-                continue
-            model, work = next(models)  # step 10
-            node.x, node.y, spent = self._next_x_and_y(model, node.x, node.y, node.z, node.rho)
-            yield _cost(node.local, work + spent)  # steps 12 and 13
-
-    def _models(self, agent: Agent, node: Variables) -> Iterator[tuple[Surrogate, float]]:
-        """The model to use in each update, and the work of making it."""
-        oracle = self._oracle(node.local.loss, agent.rng)
-        while True:
-            model, work, _ = self._model(node.local.loss, oracle, node.z.copy())
-            yield model, work
-            for _ in self._uses(agent):
-                yield model, 0.0
-
-    def _work(self, label: Hashable, local: PartitionedLocal) -> float:
-        start, rho = local.start, Variables(self, label, local).rho
+    def _most_work(self, label: Hashable, local: PartitionedLocal) -> float:
+        start, rho = local.start, of_agent(self.rho, label)
         return max(
-            _cost(
-                local, work + self._next_x_and_y(model, start, np.zeros_like(start), start, rho)[2]
-            )
-            for model, work, _ in self._trial(label, local)
+            _cost(local, work + next_x(self, model, start, start.copy(), rho)[1])
+            for model, work, _ in trial(self, label, local)
         )
 
 

@@ -1,7 +1,7 @@
 """DISC-ADMM with a fusion center."""
 
 import dataclasses
-import math
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import ClassVar, Self
 
@@ -9,12 +9,16 @@ import numpy as np
 
 from ..agents import Agent, Message
 from ..agents.sizes import scalars
-from ..network import checks
 from ..problems import Consensus, ConsensusLocal
 from ..problems.consensus import Shared
 from .conditions import Conditions
-from .inexact_models import InexactAdmm, Model, next_z
+from .inexact_models import Model, ModelParameters, Models, next_x, next_z, trial
 from .model_messages import Parcel, scalars_held
+from .pacing import happens, news
+from .parameter_checks import (
+    Chance,
+    Positive,
+)
 from .solver import COORDINATOR
 from .theorems import kumar
 
@@ -23,14 +27,25 @@ _GRACE = 50
 
 
 @dataclass(frozen=True, kw_only=True)
-class DiscAdmmFusion(InexactAdmm):
+class DiscAdmmFusion(ModelParameters):
     """Inexact ADMM whose coordinator waits a fixed time, and goes on with the gradients that came.
 
     Algorithm 1 of Kumar, Rajawat and Palomar, "Distributed Inexact Successive Convex Approximation
-    ADMM: Analysis-Part I". `InexactAdmm` gives the updates and more parameters. The coordinator
-    holds z and every xₖ and yₖ. A worker answers the newest z with its model there, which is a
-    gradient if the surrogate is linear and otherwise the whole function.
+    ADMM: Analysis-Part I". With h = hˢ + hᶜ, hˢ smooth, and c = L_h + ρK for K workers:
 
+        z  ← prox_{hᶜ/c}( (L_h z − ∇hˢ(z) + Σₖ (ρ xₖ + yₖ)) / c )                        (32a)
+        xₖ ← argmin model of gₖ + ⟨yₖ, x − z⟩ + (ρ/2)‖x − z‖² + d(x, xₖ)/η               (28)
+        yₖ ← yₖ + ρ (xₖ − z)                                                             (29)
+
+    The coordinator holds z and every xₖ and yₖ. A worker answers the newest z with its model there,
+    which is a gradient if the surrogate is linear and otherwise the whole function. The paper's
+    (32b) should divide by ρ + 1/η, (33) leaves out L_h, and (34) has the wrong sign on y. The
+    monitor stops the run, in place of step 14.
+
+    surrogate: the family of the model, from Examples 1 to 4.
+    errors: what makes its gradient inexact, applied in order.
+    eta, divergence: η and d in the Bregman term d(x, xₖ)/η. Without `eta` there is none.
+    accuracy: where xₖ has no closed form, the factor by which an inner solver cuts its error.
     rho: ρ. The default is twice the largest Lipschitz constant of an agent's loss and share of hˢ,
         and more if a short `timeout` keeps several gradients in flight. Theorem 1 asks for 18 L.
     timeout: the seconds that the coordinator waits in each slot. The default just covers a round
@@ -43,19 +58,12 @@ class DiscAdmmFusion(InexactAdmm):
     form: ClassVar[str] = "consensus"
     theorem = kumar.disc_admm_fusion
 
-    rho: float | None = None
-    timeout: float | None = None
-    frequency: float = 1.0
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        for name in ("rho", "timeout"):
-            if getattr(self, name) is not None:
-                checks.positive(name, getattr(self, name))
-        checks.number("frequency", self.frequency, "a share above 0, up to 1", math.ulp(0), 1)
+    rho: Positive | None = None
+    timeout: Positive | None = None
+    frequency: Chance = 1.0
 
     def prepare(self, form: Consensus, conditions: Conditions) -> Self:
-        usual = [[*self._trial(k, local)][-1] for k, local in form.locals.items()]
+        usual = [trial(self, k, local)[-1] for k, local in form.locals.items()]
         plain = scalars(form.shared.start)
         sent = plain + max(model.scalars + _besides_gradient(model, plain) for model in usual)
         computing = conditions.compute * max(model.work for model in usual)
@@ -72,7 +80,7 @@ class DiscAdmmFusion(InexactAdmm):
         assert rho is not None
         assert self.timeout is not None
         row = {k: i for i, k in enumerate(agent.neighbors)}
-        used = dict.fromkeys(row, -1)
+        used: dict[Hashable, int] = {}
         z = shared.start
         x = np.array([z] * len(row))
         y = np.zeros_like(x)
@@ -81,23 +89,22 @@ class DiscAdmmFusion(InexactAdmm):
             agent.broadcast(z)  # step 4
             await agent.sleep(self.timeout)  # step 5
             work = 0.0 if h_smooth is None else h_smooth.work
-            for k, message in agent.mailbox.latest().items():
-                if message.seq > used[k]:  # Assumption A5b
-                    used[k], i = message.seq, row[k]
-                    model = message.payload.model
-                    x[i], y[i], spent = self._next_x_and_y(model, x[i], y[i], z, rho)  # steps 7, 8
-                    work += spent
+            for k, parcel in news(agent, used).items():  # step 6; none twice, by Assumption A5b
+                i = row[k]
+                x[i], spent = next_x(self, parcel.model, x[i], z - y[i] / rho, rho)  # step 7, (28)
+                y[i] += rho * (x[i] - z)  # step 8, (29)
+                work += spent
             if work:
                 await agent.compute(work)
 
     async def run(self, agent: Agent, local: ConsensusLocal) -> None:
-        oracle, began = self._oracle(local.loss, agent.rng), agent.clock.now()
+        models, began = Models(self, local.loss, agent.rng), agent.clock.now()
         slot, extra = -1, None
         while (message := await self._newer(agent, slot, began)) is not None:  # step 19
             slot, z = message.seq, message.payload
             agent.publish(z)
-            if self.frequency == 1 or agent.rng.random() < self.frequency:
-                model = self._model(local.loss, oracle, z)  # step 20
+            if happens(agent, self.frequency):
+                model = models.at(z)  # step 20
                 await agent.compute(model.work)
                 if extra is None:
                     extra = _besides_gradient(model, scalars(z))

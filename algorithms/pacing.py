@@ -55,3 +55,8 @@ async def wait_out(agent: Agent, period: float | None, began: float) -> None:
     """Sleep for what is left of a period that began at this time on the agent's clock."""
     if period and (left := began + period - agent.clock.now()) > 0:
         await agent.sleep(left)
+
+
+def happens(agent: Agent, chance: float) -> bool:
+    """Whether to take an optional step. A certain one draws no random number."""
+    return chance == 1 or agent.rng.random() < chance
