@@ -14,9 +14,7 @@ from ..problems.consensus import Consensus, ConsensusLocal
 from .conditions import Conditions
 from .default_steps import check_smooth, largest_lipschitz
 from .pacing import Paced, news, one_way_link, wait_out
-from .parameter_checks import (
-    Positive,
-)
+from .parameter_checks import Positive
 
 
 @dataclass(frozen=True, kw_only=True)

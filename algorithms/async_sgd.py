@@ -12,19 +12,10 @@ from ..agents import Agent
 from ..problems.consensus import Consensus, ConsensusLocal, Shared
 from ..problems.smooth import Linear
 from .conditions import Conditions
-from .gradient_errors import (
-    ERRORS,
-    Errors,
-    MiniBatch,
-    checked,
-    oracle_of,
-    remedy_with,
-)
+from .gradient_errors import ERRORS, Errors, MiniBatch, checked, oracle_of, remedy_with
 from .model_messages import Parcel
 from .pacing import Paced, wait_out
-from .parameter_checks import (
-    Positive,
-)
+from .parameter_checks import Positive
 from .solver import COORDINATOR
 
 

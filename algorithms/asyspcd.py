@@ -3,39 +3,10 @@
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
-import numpy as np
-
-from ..network import checks
-from ..problems.best_response import best_responses
-from ..problems.block import Block, BlockShared
-from ..problems.checks import Array
-from .block_worker import AsyncBlocks
+from ..problems.block import Block
 from .conditions import Conditions
-from .tau_tuning import coupling
-from .worker_views import View
-
-
-@dataclass(frozen=True, kw_only=True)
-class ForwardBackward(AsyncBlocks):
-    """x̂ᵢ is a proximal gradient step of length γ/L. A subclass works out the two defaults."""
-
-    order: str = "random"
-    gamma: float | None = None
-    lipschitz: float | None = None
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        for name in ("gamma", "lipschitz"):
-            if getattr(self, name) is not None:
-                checks.positive(name, getattr(self, name))
-
-    def respond(
-        self, local: BlockShared, view: View, blocks: Array, gradient: Array
-    ) -> tuple[Array, float]:
-        assert self.gamma is not None
-        assert self.lipschitz is not None
-        bend = np.maximum(self.lipschitz, view.copy.curvature(local.cells(blocks)))
-        return best_responses("linear", local, view.copy, blocks, gradient, bend / self.gamma)
+from .forward_backward import ForwardBackward
+from .tau_tuning import coupling, curvatures
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,13 +16,23 @@ class AsySpcd(ForwardBackward):
         xᵢ ← prox_{t·hᵢ}(xᵢ − t ∇ᵢF(the view held)),   t = γ / L_max
 
     Liu and Wright, "Asynchronous Stochastic Coordinate Descent: Parallelism and Convergence
-    Properties", which is `batch` = 1 with shared blocks. `AsyncBlocks` gives the parameters of
-    reading and writing; a `step` below 1 relaxes the update, which the source does not do.
+    Properties", which is `batch` = 1 with shared blocks.
 
     gamma: γ. By default 1, or less where the blocks that move at once, or while a view ages,
         would overshoot together.
     lipschitz: L_max, by default the largest curvature of a block at the start. A block whose
         curvature is above it uses its own.
+    step: a number or a rule. Below 1 it relaxes the update, which the source does not do.
+    architecture: "shared-memory", which the coordinator plays, or "message-passing" on the graph.
+    blocks: "partitioned" among the workers, or "shared", so that any worker updates any block.
+    order: "cyclic", "random", or "shuffled" anew for each pass.
+    batch: the blocks that a worker updates between a read and a write, which is one iteration.
+    together: whether a batch responds to one view, in one pass, or each block sees the one before.
+    pieces, timeout: the separate reads that make up a read of the memory, and the seconds to wait.
+    relay: whether peers pass on the others' blocks. By default, unless the graph is complete.
+    period: the least seconds between a peer's broadcasts, by default from bandwidth and delay.
+    split: whether blocks travel with their products with the data. By default, if that is quicker.
+    iterations: each agent returns after so many. By default it goes on until the run is stopped.
     """
 
     name: ClassVar[str] = "asyspcd"
@@ -63,8 +44,7 @@ class AsySpcd(ForwardBackward):
     def prepare(self, form: Block, conditions: Conditions) -> Self:
         shared, solver = form.shared, super().prepare(form, conditions)
         assert solver.batch is not None
-        curvature = shared.working_copy().curvature(np.arange(shared.start.size))
-        lipschitz = self.lipschitz or float(curvature.max()) or shared.scale.objective
+        lipschitz = self.lipschitz or float(curvatures(shared).max()) or shared.scale.objective
         moving = len(form.locals) * (solver.batch if self.together else 1)
         unseen = min(moving, len(shared.blocks)) * solver.lag(shared, conditions)
         gamma = self.gamma or 1 / max(1.0, coupling(shared) * unseen / len(shared.blocks))

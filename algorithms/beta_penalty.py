@@ -6,10 +6,7 @@ from dataclasses import dataclass
 from typing import ClassVar, Self
 
 from ..problems.consensus import Consensus
-from .parameter_checks import (
-    Accuracy,
-    Positive,
-)
+from .parameter_checks import Accuracy, Positive
 from .solver import Solver
 
 

@@ -1,9 +1,7 @@
-"""What asynchronous solvers of the block form share: read, update some blocks, write."""
+"""A worker of the asynchronous solvers of the block form, and how it reads and writes."""
 
-import itertools
 import math
-from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import ClassVar, Self
 
@@ -11,14 +9,14 @@ import networkx as nx
 import numpy as np
 
 from ..agents import Agent
-from ..network import checks
-from ..problems.best_response import toward
-from ..problems.block import Block, BlockShared, WorkingCopy
+from ..problems.block import Block, BlockShared
 from ..problems.checks import Array
 from ..problems.columns import LinearCopy
 from .conditions import Conditions
+from .pacing import wait_out
+from .parameter_checks import AtLeastOne, Flag, Positive, Seconds
 from .solver import Solver
-from .step_rules import STEP_RULES, StepRule, step_rule
+from .step_rules import STEP_RULES, Step, step_rule
 from .worker_views import Memory, MemoryView, Peers, View
 
 _CHOICES = {
@@ -35,40 +33,24 @@ _LEAST_GAIN = 1.1
 
 
 @dataclass(frozen=True, kw_only=True)
-class AsyncBlocks(Solver):
-    """xᵢ ← xᵢ + γ (x̂ᵢ − xᵢ), where a subclass gives x̂ᵢ by `respond`.
-
-    architecture: "shared-memory", which the coordinator plays, or "message-passing" on the graph.
-    blocks: "partitioned" among the workers, or "shared", so that any worker updates any block.
-    order: "cyclic", "random", or "shuffled" anew for each pass.
-    batch: the blocks that a worker updates between a read and a write, which is one iteration.
-    together: whether a batch responds to one view, in one pass, or each block sees the one before.
-    step: a number or a rule for γ. Each worker counts its own iterations.
-    pieces: the separate reads that make up a read of the shared memory.
-    timeout: the seconds to wait for them.
-    relay: whether peers pass on the others' blocks. By default, unless the graph is complete.
-    period: the least seconds between a peer's broadcasts. By default it keeps within the
-        bandwidth, and does not repeat itself much before news can have come.
-    split: whether blocks travel with their products with the data, so that a reader can add those
-        up and need not make them again. By default they do if that should be quicker.
-    """
+class WorkerParameters(Solver):
+    """The parameters of a `Worker` and their defaults. The coordinator plays a shared memory."""
 
     form: ClassVar[str] = "block"
 
     architecture: str = "shared-memory"
     blocks: str = "partitioned"
     order: str = "cyclic"
-    batch: int | None = None
-    together: bool = True
-    step: StepRule | float | str = field(default=1.0, metadata={"kinds": STEP_RULES})
-    pieces: int | None = None
-    timeout: float | None = None
-    relay: bool | None = None
-    period: float | None = None
-    split: bool | None = None
+    batch: AtLeastOne | None = None
+    together: Flag = True
+    step: Step = field(default=1.0, metadata={"kinds": STEP_RULES})
+    pieces: AtLeastOne | None = None
+    timeout: Positive | None = None
+    relay: Flag | None = None
+    period: Seconds | None = None
+    split: Flag | None = None
 
     def __post_init__(self) -> None:
-        super().__post_init__()
         for name, known in _CHOICES.items():
             if (value := getattr(self, name)) not in known:
                 raise ValueError(f"{name} is {value!r}; give one of {', '.join(known)}")
@@ -77,28 +59,11 @@ class AsyncBlocks(Solver):
         for name in ("relay", "period") if self.coordinated else ("pieces", "timeout"):
             if getattr(self, name) is not None:
                 raise ValueError(f"{name} has no meaning with {self.architecture}; leave it out")
-        for name in ("batch", "pieces"):
-            if getattr(self, name) is not None:
-                checks.count(name, getattr(self, name), 1)
-        if self.timeout is not None:
-            checks.positive("timeout", self.timeout)
-        if self.period is not None:
-            checks.seconds("period", self.period)
-        for name in ("relay", "split"):
-            if getattr(self, name) is not None:
-                checks.flag(name, getattr(self, name))
-        checks.flag("together", self.together)
-        step_rule(self.step)
+        super().__post_init__()
 
     @property
     def coordinated(self) -> bool:
         return self.architecture == "shared-memory"
-
-    @abstractmethod
-    def respond(
-        self, local: BlockShared, view: View, blocks: Array, gradient: Array
-    ) -> tuple[Array, float]:
-        """x̂ for these blocks of `view.copy`, and the work that it took besides the gradient."""
 
     def prepare(self, form: Block, conditions: Conditions) -> Self:
         shared, count = form.shared, len(form.locals)
@@ -144,6 +109,11 @@ class AsyncBlocks(Solver):
         quicker = saved * conditions.compute > scalars / conditions.bandwidth
         return scalars if self.split or quicker else 0
 
+    def _share(self, shared: BlockShared) -> float:
+        """The share of x that moves at once. Call it once prepared."""
+        assert self.batch is not None
+        return min(1.0, self.batch * len(shared.owners) / len(shared.blocks))
+
     def lag(self, shared: BlockShared, conditions: Conditions) -> float:
         """About how many iterations old a view is when its update lands. Call it once prepared."""
         tries = 1 / max(1 - conditions.loss, 0.1)
@@ -159,62 +129,73 @@ class AsyncBlocks(Solver):
         assert self.pieces is not None
         await Memory(agent, shared, self.pieces, bool(self.split)).serve()
 
-    async def run(self, agent: Agent, local: BlockShared) -> None:
-        view, rule = self._view(agent, local), step_rule(self.step)
-        copy, gamma, review = view.copy, rule.first, self.reviewer(local, view)
-        for k, batch in zip(self.steps(), self._batches(agent, local), strict=False):
-            began = agent.clock.now()
-            work = await view.read() + next(review)
-            before, error = copy.x[local.cells(batch)], 0.0
-            for blocks in [batch] if self.together else batch[:, None]:
-                cells = local.cells(blocks)
-                x, gradient = copy.x[cells], copy.gradient(cells)
-                best, effort = self.respond(local, view, blocks, gradient)  # (3.3)
-                if rule.uses_stationarity:
-                    error = max(error, local.scale.stationarity(local.h_on(blocks), x, gradient))
-                work += effort + local.gradient_work(copy, cells)
-                work += _move(local, copy, blocks, toward(local.h_on(blocks), x, best, gamma))
-            await agent.compute(work)
-            view.write(batch, before)  # (3.4)
-            gamma = rule.after(gamma, k + 1, error)
-            if self.period and (rest := began + self.period - agent.clock.now()) > 0:
-                await agent.sleep(rest)
-        await view.close()
 
-    def reviewer(self, local: BlockShared, view: View) -> Iterator[float]:
-        """Advanced after each read, for a subclass that tunes itself. It yields its work."""
-        return itertools.repeat(0.0)
+class Worker:
+    """One worker's view, its batches and its step γ. An iteration reads, moves blocks and writes.
 
-    def _view(self, agent: Agent, local: BlockShared) -> View:
-        if not self.coordinated:
-            return Peers(agent, local, bool(self.relay), bool(self.split))
-        assert self.pieces is not None
-        assert self.timeout is not None
-        partitioned = self.blocks == "partitioned"
-        return MemoryView(agent, local, self.pieces, self.timeout, partitioned, bool(self.split))
+    work: what the iteration has cost so far, which is paid before the write.
+    """
 
-    def _batches(self, agent: Agent, local: BlockShared) -> Iterator[Array]:
-        assert self.batch is not None
-        pool = local.owners[agent.id]
-        if self.blocks == "shared":  # each begins with its own, so that they seldom collide
-            pool = np.roll(local.blocks, -pool[0])
-        size = min(self.batch, len(pool))
-        while self.order == "random":
-            yield pool[agent.rng.choice(len(pool), size, replace=False)]
-        while True:
-            turn = agent.rng.permutation(pool) if self.order == "shuffled" else pool
-            for first in range(0, len(pool), size):
-                yield turn[first : first + size]
+    def __init__(self, solver: WorkerParameters, agent: Agent, local: BlockShared) -> None:
+        self._solver, self._agent, self._local = solver, agent, local
+        self.view, self._batches = _view(solver, agent, local), _batches(solver, agent, local)
+        self._rule = step_rule(solver.step)
+        self.gamma = self._rule.first
+
+    async def read(self) -> Iterable[Array]:
+        """Draw a batch and bring the view up to date. Return the blocks, as they move together."""
+        batch, self._began = next(self._batches), self._agent.clock.now()
+        self.work, self._error = await self.view.read(), 0.0
+        self._batch, self._before = batch, self.view.copy.x[self._local.cells(batch)]
+        return [batch] if self._solver.together else batch[:, None]
+
+    def look(self, blocks: Array) -> tuple[Array, Array]:
+        """x and ∇F in these blocks of the view."""
+        local, copy, cells = self._local, self.view.copy, self._local.cells(blocks)
+        self._cells, x, gradient = cells, copy.x[cells], copy.gradient(cells)
+        if self._rule.uses_stationarity:
+            error = local.scale.stationarity(local.h_on(blocks), x, gradient)
+            self._error = max(self._error, error)
+        return x, gradient
+
+    def move(self, blocks: Array, values: Array, effort: float) -> None:
+        """Set the blocks just looked at. Only those that change cost work, few for a sparse x."""
+        local, copy, cells = self._local, self.view.copy, self._cells
+        self.work += effort + local.gradient_work(copy, cells)
+        changed = values != copy.x[cells]
+        if len(cells) > len(blocks):
+            sizes = local.edges[blocks + 1] - local.edges[blocks]
+            changed = np.logical_or.reduceat(changed, sizes.cumsum() - sizes).repeat(sizes)
+        if changed.any():
+            self.work += copy.move(cells[changed], values[changed])
+
+    async def write(self, k: int) -> None:
+        """End iteration k, from 0."""
+        await self._agent.compute(self.work)
+        self.view.write(self._batch, self._before)
+        self.gamma = self._rule.after(self.gamma, k + 1, self._error)
+        await wait_out(self._agent, self._solver.period, self._began)
 
 
-def _move(local: BlockShared, copy: WorkingCopy, blocks: Array, values: Array) -> float:
-    """Move those of the blocks that change, which for a sparse x are few."""
-    cells = local.cells(blocks)
-    changed = values != copy.x[cells]
-    if len(cells) > len(blocks):
-        sizes = local.edges[blocks + 1] - local.edges[blocks]
-        changed = np.logical_or.reduceat(changed, sizes.cumsum() - sizes).repeat(sizes)
-    return copy.move(cells[changed], values[changed]) if changed.any() else 0.0
+def _view(solver: WorkerParameters, agent: Agent, local: BlockShared) -> View:
+    split, partitioned = bool(solver.split), solver.blocks == "partitioned"
+    if solver.pieces and solver.timeout:  # only with a shared memory
+        return MemoryView(agent, local, solver.pieces, solver.timeout, partitioned, split)
+    return Peers(agent, local, bool(solver.relay), split)
+
+
+def _batches(solver: WorkerParameters, agent: Agent, local: BlockShared) -> Iterator[Array]:
+    assert solver.batch is not None
+    pool = local.owners[agent.id]
+    if solver.blocks == "shared":  # each begins with its own, so that they seldom collide
+        pool = np.roll(local.blocks, -pool[0])
+    size = min(solver.batch, len(pool))
+    while solver.order == "random":
+        yield pool[agent.rng.choice(len(pool), size, replace=False)]
+    while True:
+        turn = agent.rng.permutation(pool) if solver.order == "shuffled" else pool
+        for first in range(0, len(pool), size):
+            yield turn[first : first + size]
 
 
 def _batch_work(shared: BlockShared, batch: int) -> float:

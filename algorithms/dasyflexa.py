@@ -1,25 +1,25 @@
 """Distributed asynchronous successive convex approximation."""
 
 import dataclasses
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from ..agents import Agent
-from ..network import checks
 from ..problems import L1, Box, Partitioned, PartitionedLocal, SquaredDistance, Zero
 from ..problems.best_response import best_response, check_choices, toward
-from ..problems.checks import Array, some
+from ..problems.checks import Array
 from .conditions import Conditions
 from .neighbor_messages import GradientExchange
+from .pacing import wait_out
+from .parameter_checks import PositiveByAgent, Seconds, check_agents, of_agent
 from .solver import Solver
 from .step_rules import STEP_RULES, StepRule, step_rule
 from .theorems import cannelli
 
-Step = StepRule | float | str
-
+_Step = StepRule | float | str
 #: Their prox takes a different t for each entry.
 _ENTRYWISE = Zero, L1, Box, SquaredDistance
 
@@ -35,7 +35,7 @@ class DAsyFlexa(Solver):
         xᵢ ← xᵢ + γ (x̂ − xᵢ)                                               (4.7)
 
     and sends each j its xᵢ and the gradient of fᵢ in xⱼ, where the text says xᵢ. It holds still
-    until it has heard once from each neighbor; `iterations` counts those turns too.
+    until it has heard once from each neighbor. The steps are those of the chapter's Algorithm 1.
 
     step: γ or a rule, for all or by agent. Each agent counts its own updates.
     tau: τ, for all or by agent. By default it covers the curvature of all that is linearized, and
@@ -45,6 +45,7 @@ class DAsyFlexa(Solver):
     approximation: of nonconvex constraints, "difference-of-convex" or "descent-lemma".
     period: the least seconds from one update to the next. By default it is a quarter of the longest
         usual delay, and long enough for the narrowest link to keep up.
+    iterations: each agent returns after so many, counting those in which it holds still.
     """
 
     name: ClassVar[str] = "dasyflexa"
@@ -52,11 +53,11 @@ class DAsyFlexa(Solver):
     nonconvex_constraints: ClassVar[bool] = True
     theorem = cannelli.dasyflexa
 
-    step: Step | Mapping[Any, Step] = field(default=0.9, metadata={"kinds": STEP_RULES})
-    tau: float | Mapping[Any, float] | None = None
+    step: _Step | Mapping[Any, _Step] = field(default=0.9, metadata={"kinds": STEP_RULES})
+    tau: PositiveByAgent | None = None
     surrogate: str = "linear"
     approximation: str = "difference-of-convex"
-    period: float | None = None
+    period: Seconds | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -65,21 +66,10 @@ class DAsyFlexa(Solver):
             object.__setattr__(self, "step", dict(self.step))
         for step in self.step.values() if isinstance(self.step, Mapping) else [self.step]:
             step_rule(step)
-        if isinstance(self.tau, Mapping):
-            tau = {k: checks.positive(f"tau of agent {k!r}", t) for k, t in self.tau.items()}
-            object.__setattr__(self, "tau", tau)
-        elif self.tau is not None:
-            checks.positive("tau", self.tau)
-        if self.period is not None:
-            checks.seconds("period", self.period)
 
     def prepare(self, form: Partitioned, conditions: Conditions) -> Self:
-        for name, given in ("step", self.step), ("tau", self.tau):
-            if isinstance(given, Mapping) and (differ := set(given) ^ set(form.locals)):
-                raise ValueError(
-                    f"{name} and the problem differ in the agents {some(sorted(differ, key=str))}; "
-                    "give one value for each agent, or one for all"
-                )
+        check_agents("step", self.step, form.locals)
+        check_agents("tau", self.tau, form.locals)
         if self.surrogate == "block-convex":  # the one family that may not fit
             for local in form.locals.values():
                 self._response(local, local.start, np.zeros_like(local.start[local.own]), 1.0)
@@ -91,22 +81,22 @@ class DAsyFlexa(Solver):
 
     async def run(self, agent: Agent, local: PartitionedLocal) -> None:
         view, own = local.start.copy(), local.own
-        rule, given_tau = step_rule(_mine(self.step, agent.id)), _mine(self.tau, agent.id)
+        rule, given_tau = step_rule(of_agent(self.step, agent.id)), of_agent(self.tau, agent.id)
         gamma, updates = rule.first, 0
         changing = hasattr(local.loss, "curvature_at")
         bounds = _curvature(local, view)
         exchange = GradientExchange(agent, local, changing)
         for _ in self.steps():
             began, work = agent.clock.now(), local.f.work
-            exchange.read(view)
+            exchange.read(view)  # (S.1): the delays are whatever they turn out to be
             gradients = local.f.gradient(view)
             if changing:
                 bounds = _curvature(local, view)
             if exchange.all_heard:
                 x, gradient = view[own].copy(), gradients[own] + exchange.shares.sum(axis=0)
                 tau = given_tau or self._default_tau(local, bounds[own], exchange)
-                response, spent = self._response(local, view, gradient, tau)  # (4.5), (4.14)
-                view[own] = toward(local.h, x, response, gamma)  # (4.7)
+                response, spent = self._response(local, view, gradient, tau)  # (S.2), (4.5), (4.14)
+                view[own] = toward(local.h, x, response, gamma)  # (S.3), (4.7)
                 work, updates = work + spent, updates + 1
                 far = self._stationarity(local, x, gradient) if rule.uses_stationarity else 0.0
                 gamma = rule.after(gamma, updates, far)
@@ -114,8 +104,7 @@ class DAsyFlexa(Solver):
             if updates:
                 agent.publish(view[own])
             exchange.send(view, gradients, bounds)
-            if self.period and (rest := began + self.period - agent.clock.now()) > 0:
-                await agent.sleep(rest)
+            await wait_out(agent, self.period, began)
 
     def _response(
         self, local: PartitionedLocal, view: Array, gradient: Array, tau: Any
@@ -137,10 +126,6 @@ class DAsyFlexa(Solver):
     def _stationarity(self, local: PartitionedLocal, x: Array, gradient: Array) -> float:
         h = local.h.convexified(x, self.approximation)
         return float(np.abs(x - h.prox(x - gradient, 1.0)).max())
-
-
-def _mine(given: Any, label: Hashable) -> Any:
-    return given[label] if isinstance(given, Mapping) else given
 
 
 def _curvature(local: PartitionedLocal, view: Array) -> Array:

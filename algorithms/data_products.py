@@ -10,6 +10,7 @@ from ..problems.columns import LinearCopy
 
 #: A group's number, and what a move in it adds to Ax: at these rows, or at all if they are None.
 Change = tuple[int, Array | None, Array]
+Changes = tuple[Change, ...]
 
 
 class Products:
@@ -26,7 +27,7 @@ class Products:
             self._group[cells] = number
         self.held = [np.zeros_like(copy.scores)] * len(groups)
 
-    def changes(self, cells: Array, amounts: Array) -> tuple[Change, ...]:
+    def changes(self, cells: Array, amounts: Array) -> Changes:
         """What moving these cells by these amounts adds to the groups' products."""
         moved = amounts != 0
         cells, amounts = cells[moved], amounts[moved]

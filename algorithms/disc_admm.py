@@ -12,10 +12,7 @@ from .conditions import Conditions
 from .inexact_models import ModelParameters, Models, next_x, next_z, trial
 from .neighbor_variables import Variables
 from .pacing import happens
-from .parameter_checks import (
-    Chance,
-    of_agent,
-)
+from .parameter_checks import Chance, of_agent
 from .theorems import kumar
 from .waiting_rules import Reuse, WaitingParameters, links_of
 

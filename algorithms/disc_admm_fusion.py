@@ -15,10 +15,7 @@ from .conditions import Conditions
 from .inexact_models import Model, ModelParameters, Models, next_x, next_z, trial
 from .model_messages import Parcel, scalars_held
 from .pacing import happens, news
-from .parameter_checks import (
-    Chance,
-    Positive,
-)
+from .parameter_checks import Chance, Positive
 from .solver import COORDINATOR
 from .theorems import kumar
 

@@ -7,9 +7,7 @@ from typing import ClassVar, Self
 from ..agents import Agent
 from ..problems.consensus import Consensus, ConsensusLocal
 from .mixing import Mixing, MultiRoundSolver
-from .parameter_checks import (
-    Positive,
-)
+from .parameter_checks import Positive
 from .theorems import lock_step
 
 

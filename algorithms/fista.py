@@ -11,7 +11,8 @@ from ..network import checks
 from ..problems.block import Block, BlockShared
 from .conditions import Conditions
 from .lock_step_team import LockStepBlocks, Team
-from .tau_tuning import Watch
+from .parameter_checks import Positive
+from .tau_tuning import Watch, curvatures
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,16 +29,13 @@ class Fista(LockStepBlocks):
     within rounding passes the test, which would otherwise double L for ever near a solution.
 
     lipschitz: the first L, by default the largest curvature of a block.
+    split: whether workers divide the work of a move and of a value of F. By default, if quicker.
+    iterations: each agent returns after so many. By default it goes on until the run is stopped.
     """
 
     name: ClassVar[str] = "fista"
 
-    lipschitz: float | None = None
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.lipschitz is not None:
-            checks.positive("lipschitz", self.lipschitz)
+    lipschitz: Positive | None = None
 
     def prepare(self, form: Block, conditions: Conditions) -> Self:
         shared = form.shared
@@ -46,8 +44,7 @@ class Fista(LockStepBlocks):
                 "its momentum needs a convex F, and this one is not known to be; "
                 "use sparsa or flexa"
             )
-        curvature = shared.working_copy().curvature(np.arange(shared.start.size))
-        first = self.lipschitz or float(curvature.max()) or shared.scale.objective
+        first = self.lipschitz or float(curvatures(shared).max()) or shared.scale.objective
         return LockStepBlocks.prepare(replace(self, lipschitz=first), form, conditions)
 
     async def run(self, agent: Agent, local: BlockShared) -> None:

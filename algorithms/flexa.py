@@ -6,13 +6,13 @@ from typing import ClassVar, Self
 import numpy as np
 
 from ..agents import Agent
-from ..network import checks
 from ..problems.best_response import best_responses, check_choices, check_fit
 from ..problems.block import Block, BlockShared
 from .conditions import Conditions
 from .lock_step_team import LockStepBlocks, Team
-from .step_rules import STEP_RULES, GuardedStep, StepRule, step_rule
-from .tau_tuning import LockStepTau, Watch
+from .parameter_checks import Count, Flag, Positive, Share
+from .step_rules import STEP_RULES, GuardedStep, Step, step_rule
+from .tau_tuning import LockStepTau, Watch, curvatures
 from .theorems import cannelli
 
 
@@ -24,7 +24,8 @@ class Flexa(LockStepBlocks):
         xᵢ ← xᵢ + γ (x̂ᵢ − xᵢ)     where ‖x̂ᵢ − xᵢ‖ ≥ selection · the largest such distance
 
     Algorithms 1 to 3 of Cannelli, "Asynchronous Parallel Algorithms for Big-Data Nonconvex
-    Optimization". Workers pool their best responses, and each then makes the same move.
+    Optimization". Workers pool their best responses, and each then makes the same move. The steps
+    are numbered as in Algorithm 3; the monitor stops the run, in place of (S.1).
 
     surrogate: a family from `problems.best_response`.
     selection: ρ in (C1). 0 moves every block, and 1 only the farthest.
@@ -33,35 +34,30 @@ class Flexa(LockStepBlocks):
     adaptive: whether τ follows Algorithm 2, which discards a move that fails to lower the
         objective. Unlike there, a change within rounding is no failure.
     halvings: how often τ may be halved. Algorithm 2 has no such cap.
+    split: whether workers divide the work of a move and of a value of F. By default, if quicker.
+    iterations: each agent returns after so many. By default it goes on until the run is stopped.
     """
 
     name: ClassVar[str] = "flexa"
     theorem = cannelli.flexa
 
     surrogate: str = "diagonal"
-    selection: float = 0.1
-    step: StepRule | float | str = field(default=GuardedStep(), metadata={"kinds": STEP_RULES})
-    tau: float | None = None
-    adaptive: bool = True
-    halvings: int = 100
+    selection: Share = 0.1
+    step: Step = field(default=GuardedStep(), metadata={"kinds": STEP_RULES})
+    tau: Positive | None = None
+    adaptive: Flag = True
+    halvings: Count = 100
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check_choices(self.surrogate)
-        checks.share("selection", self.selection)
-        step_rule(self.step)
-        if self.tau is not None:
-            checks.positive("tau", self.tau)
-        checks.flag("adaptive", self.adaptive)
-        checks.count("halvings", self.halvings)
         if not self.adaptive and self.halvings != Flexa.halvings:
             raise ValueError("halvings has no use unless tau is adaptive; leave it out")
 
     def prepare(self, form: Block, conditions: Conditions) -> Self:
         shared = form.shared
         check_fit(self.surrogate, shared)
-        curvature = shared.working_copy().curvature(np.arange(shared.start.size))
-        tau = self.tau or float(curvature.mean()) / 2 or shared.scale.objective
+        tau = self.tau or float(curvatures(shared).mean()) / 2 or shared.scale.objective
         return LockStepBlocks.prepare(replace(self, tau=tau), form, conditions)
 
     async def run(self, agent: Agent, local: BlockShared) -> None:
@@ -71,7 +67,7 @@ class Flexa(LockStepBlocks):
         watch = Watch(await team.objective(), local.scale) if self.adaptive else None
         for k in self.steps():
             x, gradient = team.copy.x.copy(), await team.gradient()
-            own, work = best_responses(
+            own, work = best_responses(  # (S.2), (2.72)
                 self.surrogate, local, team.copy, team.blocks, gradient, tau.value
             )
             if work:
@@ -81,11 +77,11 @@ class Flexa(LockStepBlocks):
             error = float(errors.max())
 
             distance = np.sqrt(np.add.reduceat(np.abs(best - x) ** 2, local.edges[:-1]))
-            idle = (distance < self.selection * distance.max()).repeat(np.diff(local.edges))
-            move = np.where(idle, 0, gamma * (best - x))  # (S.4) and (S.5)
+            idle = distance < self.selection * distance.max()  # (S.3) and (S.4)
+            move = np.where(idle.repeat(np.diff(local.edges)), 0, gamma * (best - x))  # (S.5)
             await team.move(x + move)
 
-            if watch is not None:
+            if watch is not None:  # Algorithm 2
                 now = await team.objective()
                 verdict = watch.verdict(now, tau.value * float(np.vdot(move, move).real))
                 tau.update(verdict, error)
@@ -94,4 +90,4 @@ class Flexa(LockStepBlocks):
                 else:
                     watch.last = sum(now)
             team.publish()
-            gamma = rule.after(gamma, k + 1, error)
+            gamma = rule.after(gamma, k + 1, error)  # (S.6)

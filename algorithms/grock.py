@@ -6,11 +6,11 @@ from typing import ClassVar, Self
 import numpy as np
 
 from ..agents import Agent
-from ..network import checks
 from ..problems.best_response import best_responses
 from ..problems.block import Block, BlockShared
 from .conditions import Conditions
 from .lock_step_team import LockStepBlocks, Team
+from .parameter_checks import AtLeastOne, Flag
 from .tau_tuning import Watch
 
 
@@ -26,18 +26,14 @@ class GRock(LockStepBlocks):
 
     parallel: P, by default the number of workers. Only 1 is safe on every problem.
     adaptive: whether a move that fails to lower the objective is discarded, and P halved.
+    split: whether workers divide the work of a move and of a value of F. By default, if quicker.
+    iterations: each agent returns after so many. By default it goes on until the run is stopped.
     """
 
     name: ClassVar[str] = "grock"
 
-    parallel: int | None = None
-    adaptive: bool = True
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.parallel is not None:
-            checks.count("parallel", self.parallel, 1)
-        checks.flag("adaptive", self.adaptive)
+    parallel: AtLeastOne | None = None
+    adaptive: Flag = True
 
     @property
     def remedy(self) -> str:

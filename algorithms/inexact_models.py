@@ -12,10 +12,7 @@ from ..problems.checks import Array, choice
 from ..problems.surrogates import FAMILIES, surrogate
 from .divergences import DIVERGENCES, Divergence, Euclidean
 from .gradient_errors import ERRORS, Errors, checked, oracle_of, remedy_with
-from .parameter_checks import (
-    Positive,
-    between,
-)
+from .parameter_checks import Positive, between
 from .solver import Solver
 
 

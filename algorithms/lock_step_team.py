@@ -10,11 +10,11 @@ import networkx as nx
 import numpy as np
 
 from ..agents import Agent
-from ..network import checks
 from ..problems.block import Block, BlockShared, TermwiseCopy
 from ..problems.checks import Array
 from ..problems.columns import LinearCopy
 from .conditions import Conditions
+from .parameter_checks import Flag
 from .solver import Solver
 
 
@@ -22,22 +22,17 @@ from .solver import Solver
 class LockStepBlocks(Solver):
     """A synchronous solver of the block form, whose `run` works through a `Team`.
 
-    split: whether workers divide the work of a move and of a value of F, and pool the results, as
-        in Section 2.3.2 of Cannelli, "Asynchronous Parallel Algorithms for Big-Data Nonconvex
-        Optimization". By default they do each time that it should be quicker than doing it all.
+    `split` follows Section 2.3.2 of Cannelli, "Asynchronous Parallel Algorithms for Big-Data
+    Nonconvex Optimization".
+
     hops: the rounds that news needs to cross the graph. `prepare` sets it.
     """
 
     form: ClassVar[str] = "block"
     lock_step: ClassVar[bool] = True
 
-    split: bool | None = None
+    split: Flag | None = None
     hops: int = field(default=1, init=False)
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.split is not None:
-            checks.flag("split", self.split)
 
     def prepare(self, form: Block, conditions: Conditions) -> Self:
         """A subclass works out its own defaults first, and calls this on the result."""

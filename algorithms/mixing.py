@@ -17,9 +17,7 @@ from ..problems.checks import Array, choice, some
 from ..problems.consensus import Consensus
 from .conditions import Conditions
 from .mixing_weights import GivenWeights, contraction, metropolis
-from .parameter_checks import (
-    between,
-)
+from .parameter_checks import between
 from .solver import Solver
 
 #: The work of adding in one vector that was received.

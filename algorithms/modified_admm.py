@@ -9,10 +9,7 @@ from ..agents import Agent
 from ..problems.consensus import Consensus, ConsensusLocal
 from .beta_penalty import BetaParameters
 from .mixing import Mixing, MultiRoundSolver
-from .parameter_checks import (
-    AtLeastOne,
-    Positive,
-)
+from .parameter_checks import AtLeastOne, Positive
 from .theorems import lock_step
 
 

@@ -10,9 +10,7 @@ from ..agents import Agent
 from ..problems.consensus import Consensus, ConsensusLocal
 from .default_steps import largest_lipschitz, tracking_step
 from .mixing import Mixing, MixingSolver
-from .parameter_checks import (
-    Positive,
-)
+from .parameter_checks import Positive
 from .step_rules import STEP_RULES, DiminishingStep, Step, step_rule
 
 

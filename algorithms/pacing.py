@@ -8,9 +8,7 @@ from ..agents import Agent
 from ..agents.sizes import scalars
 from ..problems.consensus import Consensus
 from .conditions import Conditions
-from .parameter_checks import (
-    Seconds,
-)
+from .parameter_checks import Seconds
 from .solver import Solver
 
 

@@ -26,7 +26,7 @@ def check_fields(solver: object) -> None:
     """Run the checks in the fields' types. A field that a subclass declares again keeps them."""
     for base in reversed(type(solver).__mro__):
         for name, hint in inspect.get_annotations(base).items():
-            kind, *others = get_args(hint) if get_origin(hint) is Union else [hint]
+            kind, *others = get_args(hint) if get_origin(hint) == Union else [hint]
             check = getattr(kind, "__metadata__", [None])[0]
             if isinstance(check, Check) and not (getattr(solver, name) is None and others):
                 value = check.test(name, getattr(solver, name))

@@ -14,9 +14,7 @@ from .conditions import Conditions
 from .default_steps import convex, largest_lipschitz
 from .mixing_weights import contraction, metropolis
 from .pacing import Paced, news, wait_out
-from .parameter_checks import (
-    Positive,
-)
+from .parameter_checks import Positive
 
 #: With α = 1/L, lock step is stable on every graph up to η = 2/3.
 _ETA = 0.6

@@ -13,11 +13,7 @@ from ..agents import Agent
 from ..problems.consensus import Consensus, ConsensusLocal
 from .conditions import Conditions
 from .pacing import Paced, news, wait_out
-from .parameter_checks import (
-    Accuracy,
-    Positive,
-    between,
-)
+from .parameter_checks import Accuracy, Positive, between
 
 _FRACTION = between(math.ulp(0), math.nextafter(1, 0), "a number above 0 and below 1")
 

@@ -11,10 +11,7 @@ from ..agents.asynchrony import Asynchrony
 from ..agents.meter import counted
 from ..network.network import COORDINATOR as COORDINATOR
 from .conditions import Conditions
-from .parameter_checks import (
-    AtLeastOne,
-    check_fields,
-)
+from .parameter_checks import AtLeastOne, check_fields
 from .theorems.bound import Bound
 
 _REMEDIES = {"rho": "a larger rho", "step": "a smaller step", "tau": "a larger tau"}

@@ -2,18 +2,19 @@
 
 from collections import deque
 from dataclasses import dataclass, replace
-from typing import ClassVar, Self
+from typing import Annotated, ClassVar, Self
 
 import numpy as np
 
 from ..agents import Agent
-from ..network import checks
 from ..problems.block import Block, BlockShared
 from .conditions import Conditions
 from .lock_step_team import LockStepBlocks, Team
-from .tau_tuning import Watch
+from .parameter_checks import Count, Share, between
+from .tau_tuning import Watch, curvatures
 
 _LEAST_ALPHA, _MOST_ALPHA = 1e-30, 1e30
+_ALPHA = between(_LEAST_ALPHA, _MOST_ALPHA, "a number from 1e-30 to 1e30")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,26 +33,19 @@ class Sparsa(LockStepBlocks):
     alpha: the first α, by default the largest curvature of a block.
     memory: M. With 0 the objective falls at every iteration.
     sigma: σ.
+    split: whether workers divide the work of a move and of a value of F. By default, if quicker.
+    iterations: each agent returns after so many. By default it goes on until the run is stopped.
     """
 
     name: ClassVar[str] = "sparsa"
 
-    alpha: float | None = None
-    memory: int = 5
-    sigma: float = 0.01
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.alpha is not None:
-            checks.number(
-                "alpha", self.alpha, "a number from 1e-30 to 1e30", _LEAST_ALPHA, _MOST_ALPHA
-            )
-        checks.count("memory", self.memory)
-        checks.share("sigma", self.sigma)
+    alpha: Annotated[float, _ALPHA] | None = None
+    memory: Count = 5
+    sigma: Share = 0.01
 
     def prepare(self, form: Block, conditions: Conditions) -> Self:
-        curvature = form.shared.working_copy().curvature(np.arange(form.shared.start.size))
-        first = self.alpha or _clipped(float(curvature.max()) or form.shared.scale.objective)
+        shared = form.shared
+        first = self.alpha or _clipped(float(curvatures(shared).max()) or shared.scale.objective)
         return LockStepBlocks.prepare(replace(self, alpha=first), form, conditions)
 
     async def run(self, agent: Agent, local: BlockShared) -> None:

@@ -14,6 +14,7 @@ import numpy as np
 from ..problems.block import BlockShared
 from ..problems.block_scale import Scale, nudge
 from ..problems.checks import Array
+from .worker_views import Setting, View
 
 #: The shares of the objective, and of x, that rounding may change.
 _ROUNDING, _ROUNDING_OF_X = 1e-13, 1e-15
@@ -70,10 +71,6 @@ class LockStepTau:
                 self._halvings -= 1
 
 
-#: How often the damping has changed, and its value. The larger pair is the one in force.
-Setting = tuple[int, float]
-
-
 class SharedDamping:
     """The same rule without a barrier, for a factor of 1 or more on each block's curvature.
 
@@ -82,26 +79,48 @@ class SharedDamping:
     first value is a cautious guess, so until the first doubling three falls are enough to halve it.
     """
 
-    def __init__(self, damping: float, watch: Watch) -> None:
-        self.setting: Setting = 0, damping
-        self._first = damping
-        self._watch, self._streak, self._settling = watch, 0, False
+    def __init__(self, damping: float, window: int, local: BlockShared, view: View) -> None:
+        self._setting: Setting = 0, damping
+        self._first, self._window, self._local, self._view = damping, window, local, view
+        self._h = local.h_on(local.blocks)
+        start = local.f.value(local.start), self._h.value(local.start.ravel())
+        self._watch, self._streak, self._settling = Watch(start, local.scale), 0, False
+        self._promised = 0.0
 
-    def hear(self, setting: Setting) -> None:
-        if setting > self.setting:
-            self.setting, self._streak, self._settling = setting, 0, True
+    def review(self, k: int) -> float:
+        """Set the view's damping after the read of iteration k, from 0, and return the work."""
+        view, copy = self._view, self._view.copy
+        work = 0.0 if k else self._local.value_work(copy)  # for the value at the start
+        if k % self._window:
+            cells, move = view.moved
+            self._promised += float(copy.curvature(cells) @ np.abs(move) ** 2)
+        self._hear(view.setting)
+        if (k + 1) % self._window == 0:
+            self._look((copy.value(), self._h.value(copy.x)), self._promised)
+            work, self._promised = work + self._local.value_work(copy), 0.0
+        view.setting = self._setting
+        return work
 
-    def look(self, now: tuple[float, float], promised: float) -> None:
-        watch, (changes, damping) = self._watch, self.setting
+    def _hear(self, setting: Setting) -> None:
+        if setting > self._setting:
+            self._setting, self._streak, self._settling = setting, 0, True
+
+    def _look(self, now: tuple[float, float], promised: float) -> None:
+        watch, (changes, damping) = self._watch, self._setting
         verdict = watch.verdict(now, promised)
         watch.last = sum(now)
         excused, self._settling = self._settling and watch.last <= watch.first, False
         self._streak = self._streak + 1 if verdict == "fell" else 0
         only_halved = damping == self._first * 0.5**changes
         if verdict == "rose" and not excused:
-            self.hear((changes + 1, 2 * damping))
+            self._hear((changes + 1, 2 * damping))
         elif self._streak >= (_FIRST_STREAK if only_halved else _STREAK) and damping > 1:
-            self.hear((changes + 1, max(1.0, damping / 2)))
+            self._hear((changes + 1, max(1.0, damping / 2)))
+
+
+def curvatures(shared: BlockShared) -> Array:
+    """For each cell, its block's curvature at the start."""
+    return shared.working_copy().curvature(np.arange(shared.start.size))
 
 
 def coupling(shared: BlockShared) -> float:
@@ -110,8 +129,7 @@ def coupling(shared: BlockShared) -> float:
     It is the largest eigenvalue of F's Hessian scaled by the blocks' curvatures, by power iteration
     on differences of gradients.
     """
-    start, cells = shared.start, np.arange(shared.start.size)
-    curvature = shared.working_copy().curvature(cells).reshape(start.shape)
+    start, curvature = shared.start, curvatures(shared).reshape(shared.start.shape)
     scale = np.where(curvature > 0, curvature, np.inf) ** -0.5
     here, reach = shared.f.gradient(start), nudge(start, _REACH * shared.scale.length)
     v: Array = np.random.default_rng(0).standard_normal(start.shape)

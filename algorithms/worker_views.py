@@ -10,10 +10,12 @@ import numpy as np
 from ..agents import Agent
 from ..problems.block import BlockShared
 from ..problems.checks import Array
-from .data_products import Change, Products
+from .data_products import Changes, Products
+from .pacing import news
 from .solver import COORDINATOR
-from .tau_tuning import Setting
 
+#: How often the damping has changed, and its value. The larger pair is the one in force.
+Setting = tuple[int, float]
 _NO_SETTING: Setting = 0, 0.0
 #: A memory that does not answer is asked less and less often, down to once in so many timeouts.
 _LONGEST_WAIT = 100
@@ -45,15 +47,13 @@ class View(ABC):
         cells = self._local.cells(blocks)
         after = self.copy.x[cells]
         self.moved = cells, after - before
-        changes: tuple[Change, ...] = ()
+        changes: Changes = ()
         if self._products:  # the worker made these, and paid for them, as it moved its copy
             self._products.add(changes := self._products.changes(*self.moved))
         self._send(blocks, after, before, changes)
 
     @abstractmethod
-    def _send(
-        self, blocks: Array, after: Array, before: Array, changes: tuple[Change, ...]
-    ) -> None: ...
+    def _send(self, blocks: Array, after: Array, before: Array, changes: Changes) -> None: ...
 
     def _catch_up(self, x: Array, products: dict[int, Array]) -> float:
         work = self._products.take(x, products) if self._products else 0.0
@@ -79,11 +79,8 @@ class Peers(View):
 
     async def read(self) -> float:
         x, owners, heard = self.copy.x.copy(), self._local.owner_ranks, dict[int, Array]()
-        for sender, message in self._agent.mailbox.latest().items():
-            if message.seq == self._seen.get(sender):
-                continue
-            self._seen[sender] = message.seq
-            values, versions, products, *setting = message.payload
+        for sender, payload in news(self._agent, self._seen).items():
+            values, versions, products, *setting = payload
             self.setting = max(self.setting, tuple(setting))
             if versions is None:
                 x[cells := self._cells_of[sender]] = values
@@ -95,9 +92,7 @@ class Peers(View):
                 np.maximum(self._versions, versions, out=self._versions)
         return self._catch_up(x, heard)
 
-    def _send(
-        self, blocks: Array, after: Array, before: Array, changes: tuple[Change, ...]
-    ) -> None:
+    def _send(self, blocks: Array, after: Array, before: Array, changes: Changes) -> None:
         own = self.copy.x[self._own]
         self._versions[self._rank] += 1
         self._agent.publish(own)
@@ -148,9 +143,7 @@ class MemoryView(View):
             wait = min(1.25 * wait, _LONGEST_WAIT * self._timeout)
         return self._catch_up(x, heard)
 
-    def _send(
-        self, blocks: Array, after: Array, before: Array, changes: tuple[Change, ...]
-    ) -> None:
+    def _send(self, blocks: Array, after: Array, before: Array, changes: Changes) -> None:
         self._count += 1
         self._last = blocks, after, None if self._partitioned else before, changes
         if self._partitioned:

@@ -9,7 +9,9 @@ import numpy as np
 from ...agents.asynchrony import Asynchrony
 from ...problems import Partitioned, PartitionedLocal
 from ...problems.block import Block
+from ..parameter_checks import of_agent
 from ..step_rules import DiminishingStep, FixedStep, GuardedStep, RatioStep, StepRule, step_rule
+from ..tau_tuning import curvatures
 from .bound import ASSUMED, ASYMPTOTIC, NOT_MET, UNKNOWN, Bound, Case, Hypothesis, checked, those
 from .objective import BOUNDED_ITERATES, Objective, lipschitz, of_partitioned
 
@@ -296,17 +298,15 @@ def _of_block(form: Block) -> Objective:
 
 def _convexity(solver: Any, form: Block) -> float:
     """The least over the blocks, at the start."""
-    shared = form.shared
-    flattest = float(shared.working_copy().curvature(np.arange(shared.start.size)).min())
+    flattest = float(curvatures(form.shared).min())
     if solver.tau is None:
         return float(solver.damping * flattest)
     return float(solver.tau + flattest * (solver.surrogate == "diagonal"))
 
 
 def _own_convexity(solver: Any, form: Partitioned, k: Any, local: PartitionedLocal) -> float:
-    given = solver.tau or form.curvature
     bend = np.broadcast_to(local.f.curvature, local.start.shape)[local.own].max()
-    tau = given[k] if isinstance(given, Mapping) else given
+    tau = of_agent(solver.tau or form.curvature, k)
     return float(tau + bend * (solver.surrogate == "diagonal"))
 
 

@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any
 
@@ -11,6 +11,7 @@ import numpy as np
 from ...agents.asynchrony import Asynchrony, Pace
 from ...problems import Consensus, Partitioned, PartitionedLocal
 from ...problems.surrogates import FAMILIES
+from ..parameter_checks import of_agent
 from .bound import ASSUMED, ASYMPTOTIC, NOT_MET, Bound, Hypothesis, checked, those
 from .objective import BOUNDED_ITERATES, Objective, lipschitz, of_consensus, of_partitioned
 
@@ -27,7 +28,7 @@ def neighbor_admm(solver: Any, form: Partitioned, seen: Asynchrony) -> Bound:
         constant = _with_majorizer(local) if majorized else lipschitz(local.f)
         size = len(local.neighbors) + 1
         least = constant * _least_rho(majorized, size, age, frequency) if constant else 0.0
-        rho = _rho(solver, k)
+        rho = float(of_agent(solver.rho, k))
         rows.append((least / rho, rho, least, constant, size, age, frequency))
     _, rho, least, constant, size, age, frequency = max(rows)
     majorizer = checked(
@@ -97,7 +98,7 @@ def disc_admm(solver: Any, form: Partitioned, seen: Asynchrony) -> Bound:
     age = max(_in_slots(solver, pace, seen)[0] if solver.max_age else pace.age for pace in paces)
     idle = max(_stretched(pace.rests, solver, pace, seen) for pace in paces)
     frequency = min(_in_slots(solver, pace, seen)[1] for pace in paces)
-    rhos = {_rho(solver, k) for k in form.locals}
+    rhos = {float(of_agent(solver.rho, k)) for k in form.locals}
     several = len(rhos) > 1, NOT_MET, "The theorem has one rho for all agents; give one number."
     timing = [
         *_delays(solver.max_age),
@@ -193,10 +194,6 @@ def _current(solver: Any, seen: Asynchrony) -> Hypothesis:
         (solver.wait_for != "all", NOT_MET, free),
         (seen.old_votes or seen.old_blocks, NOT_MET, old),
     )
-
-
-def _rho(solver: Any, k: Hashable) -> float:
-    return float(solver.rho[k] if isinstance(solver.rho, Mapping) else solver.rho)
 
 
 def _stretched(turns: int, solver: Any, pace: Pace, seen: Asynchrony) -> int:
