@@ -1,8 +1,7 @@
 """Asynchronous gradient tracking by running sums."""
 
-import dataclasses
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
 import networkx as nx
@@ -47,7 +46,7 @@ class AsySonata(Paced):
         check_smooth(self.name, form)
         period = self._period(form, conditions, 2)
         step = self.step or _default_step(form, conditions, period)
-        return dataclasses.replace(self, step=step, period=period)
+        return replace(self, step=step, period=period)
 
     async def run(self, agent: Agent, local: ConsensusLocal) -> None:
         assert self.step is not None

@@ -45,11 +45,10 @@ class AsyncAdmm(WaitingParameters, UpdateParameters):
         links, reuse = links_of(self, agent, node), Reuse(agent, self.max_age)
         model_at, work = exact_models(self.update, local.f)
         for _ in links.iterations(self.steps()):
-            votes, updated = await links.exchange_votes(), False  # step 3
-            if votes is not None and happens(agent, self.frequency):  # step 4
+            votes = await links.exchange_votes()  # step 3
+            if updated := (votes is not None and happens(agent, self.frequency)):  # step 4
                 z[own] = local.h.prox(node.total(votes) / total_rho, 1 / total_rho)  # step 5, (9)
                 agent.publish(z[own])
-                updated = True
             await links.exchange_z(updated)  # steps 5 to 9
             if new := reuse.expired():
                 model = model_at(z.copy())  # step 10; a copy, as the model may outlive this z

@@ -1,9 +1,8 @@
 """Asynchronous stochastic gradient descent on a parameter server."""
 
-import dataclasses
 import math
 from collections.abc import Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import ClassVar, Self
 
 import numpy as np
@@ -68,7 +67,7 @@ class AsyncSgd(Paced):
         roughness = max(math.prod(error.roughness(f, start) for error in errors) for f in parts)
         lipschitz = n * max(f.lipschitz for f in parts) or 1.0
         slowest = max(period, conditions.slowest_compute * max(f.work for f in parts))
-        return dataclasses.replace(
+        return replace(
             self,
             step=self.step or 0.5 / (lipschitz * (in_flight + roughness)),
             errors=errors,

@@ -1,8 +1,7 @@
 """The parameters that `central-admm` and `modified-admm` share, and the default penalty β."""
 
-import dataclasses
 import statistics
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
 from ..problems.consensus import Consensus
@@ -28,7 +27,7 @@ class BetaParameters(Solver):
         if self.beta is None:
             each = [f.lipschitz for f in parts]
             beta = 2.5 * max(each) if bent else 0.2 * statistics.fmean(each)
-            return dataclasses.replace(self, beta=beta or 1.0)
+            return replace(self, beta=beta or 1.0)
         if self.beta <= bent:
             raise ValueError(
                 f"beta is {self.beta:g}, but a loss that is not known to be convex has a curvature "

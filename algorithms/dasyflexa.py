@@ -1,8 +1,7 @@
 """Distributed asynchronous successive convex approximation."""
 
-import dataclasses
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -77,7 +76,7 @@ class DAsyFlexa(Solver):
             return self
         longest_message = 3 * max(map(len, form.owned.values())) + 1
         period = max(conditions.delay / 4, 1.25 * longest_message / conditions.bandwidth)
-        return dataclasses.replace(self, period=period)
+        return replace(self, period=period)
 
     async def run(self, agent: Agent, local: PartitionedLocal) -> None:
         view, own = local.start.copy(), local.own

@@ -1,8 +1,7 @@
 """DISC-ADMM among neighbors."""
 
-import dataclasses
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
 from ..agents import Agent
@@ -57,21 +56,21 @@ class DiscAdmm(ModelParameters, WaitingParameters):
         if self.rho is not None:
             return solver
         assert isinstance(solver.rho, float)
-        return dataclasses.replace(solver, rho=self._default_rho(solver.rho, form.locals))
+        return replace(solver, rho=self._default_rho(solver.rho, form.locals))
 
     async def run(self, agent: Agent, local: PartitionedLocal) -> None:
         node = Variables(self, agent.id, local)  # step 1
         z, own, rho, total_rho = node.z, local.own, node.rho, node.total_rho
         links, reuse, models = links_of(self, agent, node), Reuse(agent, self.max_age), None
         for _ in links.iterations(self.steps()):
-            votes, updated, work = await links.exchange_votes(), False, 0.0  # step 3
-            if votes is not None and happens(agent, self.frequency):  # step 4
+            votes = await links.exchange_votes()  # step 3
+            if updated := (votes is not None and happens(agent, self.frequency)):  # step 4
                 total = node.total(votes)
                 z[own] = next_z(local.h, local.h_smooth, z[own], total, total_rho)  # step 5, (35)
                 agent.publish(z[own])
-                updated = True
             await links.exchange_z(updated)  # steps 5 to 9
-            if happens(agent, self.x_frequency):
+            work = 0.0
+            if happens(agent, self.x_frequency):  # step 11
                 if reuse.expired():
                     models = models or Models(self, local.loss, agent.rng)
                     model, work, _scalars = models.at(z.copy())  # step 10

@@ -1,8 +1,7 @@
 """DISC-ADMM with a fusion center."""
 
-import dataclasses
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
 import numpy as np
@@ -70,7 +69,7 @@ class DiscAdmmFusion(ModelParameters):
         margin = max(2.0, 1 + 0.7 * trip / max(timeout, computing / 2))
         lipschitz = max(local.f.lipschitz for local in form.locals.values())
         rho = self.rho or self._default_rho(margin * lipschitz, form.locals) or 1.0
-        return dataclasses.replace(self, rho=rho, timeout=timeout)
+        return replace(self, rho=rho, timeout=timeout)
 
     async def coordinate(self, agent: Agent, shared: Shared) -> None:
         rho, h_smooth = self.rho, shared.h_smooth

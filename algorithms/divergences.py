@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..network import checks
 from ..problems import Surrogate, Zero
 from ..problems.checks import Array
 from ..problems.inner import proximal_point
+from .parameter_checks import Checked, Positive
 
 
 class Divergence(ABC):
@@ -49,13 +49,10 @@ class Euclidean(Divergence):
 
 
 @dataclass(frozen=True)
-class Hyperbolic(Divergence):
+class Hyperbolic(Checked, Divergence):
     """∇φ(x) = scale · asinh(x / scale): Euclidean for small entries, and softer for large ones."""
 
-    scale: float = 1.0
-
-    def __post_init__(self) -> None:
-        checks.positive("scale", self.scale)
+    scale: Positive = 1.0
 
     def mirror(self, x: Array) -> Array:
         if np.iscomplexobj(x):

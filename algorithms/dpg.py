@@ -1,7 +1,6 @@
 """The distributed proximal gradient method."""
 
-import dataclasses
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
 from ..agents import Agent
@@ -35,10 +34,8 @@ class Dpg(MultiRoundSolver):
     step: Positive | None = None
 
     def with_defaults(self, form: Consensus, mixing: Mixing) -> Self:
-        if self.step is not None:
-            return self
         lipschitz = max(local.agents * local.f.lipschitz for local in form.locals.values())
-        return dataclasses.replace(self, step=0.99 / (lipschitz or 1.0))
+        return replace(self, step=self.step or 0.99 / (lipschitz or 1.0))
 
     async def run(self, agent: Agent, local: ConsensusLocal) -> None:
         assert self.step is not None

@@ -12,7 +12,7 @@ import numpy as np
 from ..network import checks
 from ..problems import Smooth
 from ..problems.checks import Array
-from .parameter_checks import Check
+from .parameter_checks import AtLeastOne, Check, Checked, Flag, between
 
 _BITS_PER_SCALAR = 64
 
@@ -28,7 +28,7 @@ class Estimate(NamedTuple):
 Oracle = Callable[[Array], Estimate]
 
 
-class GradientError(ABC):
+class GradientError(Checked, ABC):
     """One source of error. All agents share it, so any state belongs in what `wrap` returns."""
 
     @abstractmethod
@@ -47,10 +47,7 @@ class GradientError(ABC):
 class Noise(GradientError):
     """Adds Gaussian noise of standard deviation `std` to each real number of the gradient."""
 
-    std: float
-
-    def __post_init__(self) -> None:
-        checks.number("std", self.std, "a number from 0 up", 0, checks.LARGEST)
+    std: Annotated[float, between(0, checks.LARGEST, "a number from 0 up")]
 
     def wrap(self, inner: Oracle, f: Smooth, rng: np.random.Generator) -> Oracle:
         return _changed(inner, lambda reals: reals + rng.normal(0, self.std, reals.shape))
@@ -60,10 +57,7 @@ class Noise(GradientError):
 class Bias(GradientError):
     """Adds `offset` to each real number of the gradient."""
 
-    offset: float
-
-    def __post_init__(self) -> None:
-        checks.number("offset", self.offset, "a finite number", -checks.LARGEST, checks.LARGEST)
+    offset: Annotated[float, between(-checks.LARGEST, checks.LARGEST, "a finite number")]
 
     def wrap(self, inner: Oracle, f: Smooth, rng: np.random.Generator) -> Oracle:
         return _changed(inner, lambda reals: reals + self.offset)
@@ -76,13 +70,12 @@ class Quantized(GradientError):
     stochastic: round up or down at random so that the mean is exact, not to the nearest level.
     """
 
-    bits: int = 8
-    stochastic: bool = True
+    bits: AtLeastOne = 8
+    stochastic: Flag = True
 
     def __post_init__(self) -> None:
-        checks.count("bits", self.bits, 1)
+        super().__post_init__()
         checks.number("bits", self.bits, "a whole number from 1 to 52", 1, 52)
-        checks.flag("stochastic", self.stochastic)
 
     def wrap(self, inner: Oracle, f: Smooth, rng: np.random.Generator) -> Oracle:
         def rounded(reals: Array) -> Array:
@@ -106,11 +99,7 @@ class Quantized(GradientError):
 class MiniBatch(GradientError):
     """Uses `size` of the agent's samples, drawn without replacement; by default a tenth."""
 
-    size: int | None = None
-
-    def __post_init__(self) -> None:
-        if self.size is not None:
-            checks.count("size", self.size, 1)
+    size: AtLeastOne | None = None
 
     def _size(self, f: Smooth) -> int:
         if not f.samples:
@@ -145,12 +134,7 @@ class VarianceReduced(MiniBatch):
     In between it adds to that the change in a batch's gradient since then.
     """
 
-    every: int | None = None
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.every is not None:
-            checks.count("every", self.every, 1)
+    every: AtLeastOne | None = None
 
     def wrap(self, inner: Oracle, f: Smooth, rng: np.random.Generator) -> Oracle:
         size, calls = self._size(f), itertools.count()

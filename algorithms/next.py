@@ -1,7 +1,6 @@
 """NEXT."""
 
-import dataclasses
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import ClassVar, Self
 
 import numpy as np
@@ -40,7 +39,7 @@ class Next(MixingSolver):
         if self.tau is not None:
             return self
         alpha = tracking_step(form, mixing) / largest_lipschitz(form)
-        return dataclasses.replace(self, tau=form.shared.agents / (2 * alpha))
+        return replace(self, tau=form.shared.agents / (2 * alpha))
 
     async def run(self, agent: Agent, local: ConsensusLocal) -> None:
         assert self.tau is not None

@@ -5,10 +5,12 @@ import math
 from collections.abc import Callable, Collection, Hashable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Annotated, Any, Union, get_args, get_origin
+from typing import Annotated, Any, get_args
 
 from ..network import checks
 from ..problems.checks import some
+
+_TINY = math.ulp(0)
 
 
 @dataclass(frozen=True)
@@ -22,16 +24,18 @@ class Check:
         return "checked"  # short, since `help` shows it in a solver's signature
 
 
-def check_fields(solver: object) -> None:
-    """Run the checks in the fields' types. A field that a subclass declares again keeps them."""
-    for base in reversed(type(solver).__mro__):
-        for name, hint in inspect.get_annotations(base).items():
-            kind, *others = get_args(hint) if get_origin(hint) == Union else [hint]
-            check = getattr(kind, "__metadata__", [None])[0]
-            if isinstance(check, Check) and not (getattr(solver, name) is None and others):
-                value = check.test(name, getattr(solver, name))
-                if check.converts:
-                    object.__setattr__(solver, name, value)
+class Checked:
+    """A dataclass that runs its fields' checks. One that a subclass declares again keeps them."""
+
+    def __post_init__(self) -> None:
+        for base in reversed(type(self).__mro__):
+            for name, hint in inspect.get_annotations(base).items():
+                optional = type(None) in get_args(hint)
+                check = getattr(get_args(hint)[0] if optional else hint, "__metadata__", [None])[0]
+                if isinstance(check, Check) and not (optional and getattr(self, name) is None):
+                    value = check.test(name, getattr(self, name))
+                    if check.converts:
+                        object.__setattr__(self, name, value)
 
 
 def between(low: float, high: float, wanted: str) -> Check:
@@ -49,7 +53,8 @@ Positive = Annotated[float, Check(checks.positive)]
 PositiveByAgent = Annotated[float | Mapping[Any, float], Check(_each_positive, converts=True)]
 Seconds = Annotated[float, Check(checks.seconds)]
 Share = Annotated[float, Check(checks.share)]
-Chance = Annotated[float, between(math.ulp(0), 1, "a share above 0, up to 1")]
+Chance = Annotated[float, between(_TINY, 1, "a share above 0, up to 1")]
+Fraction = Annotated[float, between(_TINY, math.nextafter(1, 0), "a number above 0 and below 1")]
 Accuracy = Annotated[float, between(0, 0.5, "a factor from 0 to 0.5")]
 Count = Annotated[int, Check(checks.count)]
 AtLeastOne = Annotated[int, Check(partial(checks.count, low=1))]

@@ -1,8 +1,7 @@
 """The asynchronous primal-dual method for consensus."""
 
-import dataclasses
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
 import numpy as np
@@ -59,7 +58,7 @@ class PrimalDual(Paced):
             if not convex(form):
                 index = {label: i for i, label in enumerate(form.locals)}
                 step *= (1 - contraction([metropolis(conditions.graph, index)])) / 2
-        return dataclasses.replace(self, step=step, period=self._period(form, conditions, 2))
+        return replace(self, step=step, period=self._period(form, conditions, 2))
 
     async def run(self, agent: Agent, local: ConsensusLocal) -> None:
         assert self.step is not None

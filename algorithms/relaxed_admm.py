@@ -1,11 +1,9 @@
 """Relaxed ADMM, which stays exact when messages are lost."""
 
-import dataclasses
-import math
 import statistics
 from collections.abc import Hashable
-from dataclasses import dataclass
-from typing import Annotated, ClassVar, Self
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -13,9 +11,7 @@ from ..agents import Agent
 from ..problems.consensus import Consensus, ConsensusLocal
 from .conditions import Conditions
 from .pacing import Paced, news, wait_out
-from .parameter_checks import Accuracy, Positive, between
-
-_FRACTION = between(math.ulp(0), math.nextafter(1, 0), "a number above 0 and below 1")
+from .parameter_checks import Accuracy, Fraction, Positive
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,7 +40,7 @@ class RelaxedAdmm(Paced):
     name: ClassVar[str] = "relaxed-admm"
 
     rho: Positive | None = None
-    relaxation: Annotated[float, _FRACTION] = 0.75
+    relaxation: Fraction = 0.75
     accuracy: Accuracy = 1e-2
 
     @property
@@ -62,7 +58,7 @@ class RelaxedAdmm(Paced):
         degree = statistics.fmean(len(conditions.graph[i]) for i in form.locals)
         lipschitz = statistics.fmean(local.f.lipschitz for local in form.locals.values())
         rho = self.rho or 0.4 * lipschitz / max(degree, 1) or 1.0
-        return dataclasses.replace(self, rho=rho, period=self._period(form, conditions, 1))
+        return replace(self, rho=rho, period=self._period(form, conditions, 1))
 
     async def run(self, agent: Agent, local: ConsensusLocal) -> None:
         rho, alpha, x = self.rho, self.relaxation, local.start

@@ -11,7 +11,7 @@ from ..agents.asynchrony import Asynchrony
 from ..agents.meter import counted
 from ..network.network import COORDINATOR as COORDINATOR
 from .conditions import Conditions
-from .parameter_checks import AtLeastOne, check_fields
+from .parameter_checks import AtLeastOne, Checked
 from .theorems.bound import Bound
 
 _REMEDIES = {"rho": "a larger rho", "step": "a smaller step", "tau": "a larger tau"}
@@ -19,7 +19,7 @@ _ANY_REMEDY = "the defaults, a larger penalty or a smaller step if it has one, o
 
 
 @dataclass(frozen=True, kw_only=True)
-class Solver(ABC):
+class Solver(Checked, ABC):
     """A distributed algorithm as one agent sees it. Subclass it as a frozen dataclass.
 
     form: the problem form that it solves.
@@ -47,9 +47,6 @@ class Solver(ABC):
             cls.name = cls.__name__
         if "theorem" not in vars(cls):
             cls.theorem = Solver.theorem  # type: ignore[method-assign]
-
-    def __post_init__(self) -> None:
-        check_fields(self)
 
     def prepare(self, form: Any, conditions: Conditions) -> Self:
         """A copy with every default worked out, made once before the run.

@@ -10,10 +10,13 @@ from dataclasses import dataclass
 from typing import Annotated, ClassVar
 
 from ..network import checks
-from .parameter_checks import Check
+from .parameter_checks import Check, Checked, Fraction, Positive, between
+
+_UP_TO_ONE = between(math.ulp(0), 1, "a number above 0 and at most 1")
+_First = Annotated[float, Check(lambda _, first: _UP_TO_ONE.test("step", first))]
 
 
-class StepRule(ABC):
+class StepRule(Checked, ABC):
     """A sequence of steps in (0, 1] that starts at `first`.
 
     uses_stationarity: whether `after` reads it. If not, a solver need not work it out.
@@ -35,10 +38,7 @@ class StepRule(ABC):
 class FixedStep(StepRule):
     """γ = first, always."""
 
-    first: float = 1.0
-
-    def __post_init__(self) -> None:
-        _check_step(self.first)
+    first: _First = 1.0
 
     def after(self, step: float, k: int, stationarity: float) -> float:
         return step
@@ -48,12 +48,8 @@ class FixedStep(StepRule):
 class DiminishingStep(StepRule):
     """γ ← γ (1 − decay · γ), which is (2.12)."""
 
-    first: float = 1.0
-    decay: float = 1e-6
-
-    def __post_init__(self) -> None:
-        _check_step(self.first)
-        _check_fraction("decay", self.decay)
+    first: _First = 1.0
+    decay: Fraction = 1e-6
 
     def after(self, step: float, k: int, stationarity: float) -> float:
         return step * (1 - self.decay * step)
@@ -63,17 +59,15 @@ class DiminishingStep(StepRule):
 class RatioStep(StepRule):
     """γ ← (γ + alpha) / (1 + beta · kᵖᵒʷᵉʳ), which is (2.13)."""
 
-    first: float = 1.0
+    first: _First = 1.0
     alpha: float = 0.01
-    beta: float = 0.01
-    power: float = 0.5
+    beta: Fraction = 0.01
+    power: Annotated[float, _UP_TO_ONE] = 0.5
 
     def __post_init__(self) -> None:
-        _check_step(self.first)
-        _check_fraction("beta", self.beta)
+        super().__post_init__()
         wanted = f"a number above 0 and at most beta, {self.beta}"
         checks.number("alpha", self.alpha, wanted, math.ulp(0), self.beta)
-        checks.number("power", self.power, "a number above 0 and at most 1", math.ulp(0), 1)
 
     def after(self, step: float, k: int, stationarity: float) -> float:
         return (step + self.alpha) / (1 + self.beta * math.pow(k, self.power))
@@ -88,14 +82,9 @@ class GuardedStep(StepRule):
 
     uses_stationarity: ClassVar[bool] = True
 
-    first: float = 0.9
-    decay: float = 1e-7
-    threshold: float = 1e-4
-
-    def __post_init__(self) -> None:
-        _check_step(self.first)
-        _check_fraction("decay", self.decay)
-        checks.positive("threshold", self.threshold)
+    first: _First = 0.9
+    decay: Fraction = 1e-7
+    threshold: Positive = 1e-4
 
     def after(self, step: float, k: int, stationarity: float) -> float:
         nearness = self.threshold / max(self.threshold, stationarity)
@@ -123,11 +112,3 @@ def step_rule(step: StepRule | float | str) -> StepRule:
 
 
 Step = Annotated[StepRule | float | str, Check(lambda _, step: step_rule(step))]
-
-
-def _check_step(step: float) -> None:
-    checks.number("step", step, "a number above 0 and at most 1", math.ulp(0), 1)
-
-
-def _check_fraction(name: str, value: float) -> None:
-    checks.number(name, value, "a number above 0 and below 1", math.ulp(0), math.nextafter(1, 0))

@@ -20,8 +20,7 @@ def dpg(solver: Any, form: Consensus, seen: Asynchrony) -> Bound:
     """α < 1/L, for gᵢ = m · fᵢ."""
     objective, mixing = of_consensus(form), solver.mixing
     constant = len(objective.terms) * max(map(lipschitz, objective.terms))
-    lopsided = any(abs(matrix - matrix.T).max() > _ROUNDING for matrix in mixing.matrices)
-    symmetric = f"The theorem needs an undirected graph with symmetric weights; {_METROPOLIS}."
+    needs = f"The theorem needs an undirected graph with symmetric weights; {_METROPOLIS}."
     return Bound(
         source=f"{_JIANG}, Theorem IV.2",
         label="(7)",
@@ -36,7 +35,7 @@ def dpg(solver: Any, form: Consensus, seen: Asynchrony) -> Bound:
             Hypothesis("III.1(c)", "The gradients are bounded.", ASSUMED, BOUNDED_ITERATES),
             objective.lipschitz_h("III.1(d)", on_its_set=False),
             objective.solvable("III.1(e)"),
-            checked("III.2", "The weights are symmetric.", (lopsided, NOT_MET, symmetric)),
+            checked("III.2", "The weights are symmetric.", (not mixing.symmetric, NOT_MET, needs)),
             Hypothesis("III.2(a)", "The weights are doubly stochastic."),
             _own_weights("III.2(b)", mixing),
             Hypothesis("III.2(c)", "The graphs of each period are connected when taken together."),
@@ -112,7 +111,7 @@ def _mixes_well(solver: Any) -> list[Hypothesis]:
 
 
 def _own_weights(label: str, mixing: Any) -> Hypothesis:
-    selfless = any(matrix.diagonal().min() <= 0 for matrix in mixing.matrices)
+    selfless = mixing.least_own_weight <= 0
     zero = selfless, NOT_MET, f"An agent gives no weight to its own value; {_METROPOLIS}."
     return checked(label, "Every agent gives itself a positive weight.", zero)
 
