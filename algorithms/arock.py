@@ -44,6 +44,7 @@ class ARock(ForwardBackward):
 
     def prepare(self, form: Block, conditions: Conditions) -> Self:
         shared, solver = form.shared, super().prepare(form, conditions)
-        gamma = self.gamma or 1 / max(1.0, solver._share(shared) * solver.lag(shared, conditions))
+        share = solver._moving_share(shared)
+        gamma = self.gamma or 1 / max(1.0, share * solver.lag(shared, conditions))
         lipschitz = self.lipschitz or shared.f.lipschitz or shared.scale.objective
         return replace(solver, gamma=gamma, lipschitz=lipschitz)

@@ -74,7 +74,7 @@ class AsyFlexa(WorkerParameters):
         solver = super().prepare(form, conditions)
         if self.tau is not None:
             return solver
-        share, lag = solver._share(shared), solver.lag(shared, conditions)
+        share, lag = solver._moving_share(shared), solver.lag(shared, conditions)
         alone = len(form.locals) == 1 and (solver.batch == 1 or not self.together)
         damping = self.damping or (1.0 if alone else max(1.0, coupling(shared) * share * lag / 2))
         window = self.window or math.ceil(max(1 / share, 2 * lag))

@@ -26,7 +26,7 @@ class AsyncAdmm(WaitingParameters, UpdateParameters):
     wait_for: "all" is the paper's rule: z is updated only in a slot in which every neighbor was
         heard. "latest" runs free on the newest messages, which goes beyond the paper's theorem.
     frequency: fₖ, the chance that an update of z that is possible is carried out.
-    max_age: Tₖ. A model is reused for a random 0 to Tₖ further updates. The default ρ grows.
+    max_age: Tₖ. A model is reused for a random 0 to Tₖ more updates. It raises the default ρ.
     timeout, slot: seconds on the agent's clock, for "all" only. A slot listens for votes for
         `timeout`, then as long for z, and computes in the rest. The defaults just allow for that.
     iterations: each agent returns after so many. By default it goes on until the run is stopped.

@@ -109,7 +109,7 @@ class WorkerParameters(Solver):
         quicker = saved * conditions.compute > scalars / conditions.bandwidth
         return scalars if self.split or quicker else 0
 
-    def _share(self, shared: BlockShared) -> float:
+    def _moving_share(self, shared: BlockShared) -> float:
         """The share of x that moves at once. Call it once prepared."""
         assert self.batch is not None
         return min(1.0, self.batch * len(shared.owners) / len(shared.blocks))

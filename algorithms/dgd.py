@@ -32,7 +32,7 @@ class Dgd(SteppedSolver):
         is then the last value heard from j, or the common start until there is one. Graphs that
         take turns are given the mean of their weights. An agent rests only as long as the narrowest
         link needs to keep up.
-    weights: "metropolis", or a doubly stochastic matrix for each graph, with the labels sorted.
+    weights: "metropolis", or a doubly stochastic matrix for each graph, in sorted label order.
     iterations: each agent returns after so many. By default it goes on until the run is stopped.
     """
 

@@ -27,11 +27,12 @@ class DiscAdmm(ModelParameters, WaitingParameters):
     ADMM: Analysis-Part I". The updates are those of `DiscAdmmFusion`, with each agent holding its
     own block of z. The monitor stops the run, in place of the paper's test.
 
-    rho: ρ, for all or by agent. The default is that of `AsyncAdmm`, or more for rough gradients.
+    rho: ρ, for all or by agent. By default the sum of ρ over the copies of a block is at least 1.6
+        times its curvature, and more for rough gradients or a strong Bregman term.
     wait_for: "all" is the paper's rule: z is updated only in a slot in which every neighbor was
         heard. "latest" runs free on the newest messages, which goes beyond the paper's theorem.
     frequency: fₖ, the chance that an update of z that is possible is carried out.
-    max_age: Tₖ. A model is reused for a random 0 to Tₖ further updates. The default ρ grows.
+    max_age: Tₖ. A model is reused for a random 0 to Tₖ more updates. It raises the default ρ.
     timeout, slot: seconds on the agent's clock, for "all" only. A slot listens for votes for
         `timeout`, then as long for z, and computes in the rest. The defaults just allow for that.
     surrogate: the family of the model, from Examples 1 to 4.

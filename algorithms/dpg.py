@@ -24,7 +24,7 @@ class Dpg(MultiRoundSolver):
     rounds: of mixing in iteration k, from 1. The paper's "linear" takes k. "log" cuts a
         disagreement by (k + 1)^(1 + ζ), with far fewer in a long run. A number leaves an error.
     zeta: ζ, for "log". Any value above 0 makes the errors summable.
-    weights: "metropolis", or a doubly stochastic matrix for each graph, with the labels sorted.
+    weights: "metropolis", or a doubly stochastic matrix for each graph, in sorted label order.
     iterations: each agent returns after so many. By default it goes on until the run is stopped.
     """
 

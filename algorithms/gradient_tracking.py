@@ -22,7 +22,7 @@ class GradientTracking(SteppedSolver):
 
     step: α. By default at most 1/(4L), with L the largest Lipschitz constant of any ∇fᵢ, and less
         on a graph that mixes slowly, unless it is fixed and undirected and every fᵢ is convex.
-    weights: "metropolis", or a doubly stochastic matrix for each graph, with the labels sorted.
+    weights: "metropolis", or a doubly stochastic matrix for each graph, in sorted label order.
     iterations: each agent returns after so many. By default it goes on until the run is stopped.
     """
 

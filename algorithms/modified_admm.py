@@ -25,7 +25,7 @@ class ModifiedAdmm(MultiRoundSolver, BetaParameters):
     beta: β. If every fᵢ is convex any value converges, and the default is a fifth of their mean
         Lipschitz constant. Otherwise it is 2.5 times the largest; Lemma 13 asks for more than 2.
     accuracy: where xᵢ has no closed form, the factor by which an inner solver cuts its error.
-    weights: "metropolis", or a doubly stochastic matrix for each graph, with the labels sorted.
+    weights: "metropolis", or a doubly stochastic matrix for each graph, in sorted label order.
     rounds: a number, which leaves an error, or "log" for Theorem 7: in iteration r, from 1, enough
         to cut a disagreement by (r + 1)^(1 + ζ).
     zeta: ζ, for "log". Any value above 0 makes the errors summable.

@@ -26,7 +26,7 @@ class Next(MixingSolver):
     tau: τ, the weight of the surrogate's proximal term. By default n/(2α), for the default step α
         of `GradientTracking`: mixing after the step, not before, allows a longer one.
     step: a number or a rule for γ. The paper's theorem needs one that diminishes.
-    weights: "metropolis", or a doubly stochastic matrix for each graph, with the labels sorted.
+    weights: "metropolis", or a doubly stochastic matrix for each graph, in sorted label order.
     iterations: each agent returns after so many. By default it goes on until the run is stopped.
     """
 

@@ -21,7 +21,7 @@ class Nids(SteppedSolver):
 
     step: α. The paper needs convex fᵢ and αL < 2, with L the largest Lipschitz constant of any
         ∇fᵢ. The default is 1/L. Other fᵢ get that of `PgExtra`, for the same reason.
-    weights: "metropolis", or a symmetric doubly stochastic matrix, with the labels sorted.
+    weights: "metropolis", or a symmetric doubly stochastic matrix, in sorted label order.
     iterations: each agent returns after so many. By default it goes on until the run is stopped.
     """
 

@@ -24,7 +24,7 @@ class PgExtra(SteppedSolver):
     step: α. The paper needs convex fᵢ and αL < 1 + λₘᵢₙ(W), with L the largest Lipschitz constant
         of any ∇fᵢ. The default is 0.9 of that, at most 0.9. Other fᵢ get αL = 0.4 (1 − σ), with
         σ the contraction of W, since equal concave ones need αL < (1 − λ₂(W))/2.
-    weights: "metropolis", or a symmetric doubly stochastic matrix, with the labels sorted.
+    weights: "metropolis", or a symmetric doubly stochastic matrix, in sorted label order.
     iterations: each agent returns after so many. By default it goes on until the run is stopped.
     """
 
