@@ -14,9 +14,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from . import notices
-from .crew import Crew, Death, Unfit
+from .crew import Crew, Death, Finished, Unfit, outcome, packed
 from .errors import InputError
-from .execution import Finished, outcome, packed
 from .identity import versions
 from .job import Job
 

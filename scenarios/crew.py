@@ -8,13 +8,17 @@ import signal
 import subprocess
 import sys
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Generator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
+from ..analysis import Result
 from .errors import InputError
+from .job import Job
 from .solving import Progress
+
+Finished = Generator[tuple[int, Result], None, None]
 
 _PROGRAM = f"import sys; sys.path[:] = sys.argv[2:]; from {__package__}.child import serve; serve()"
 _LOOK_SECONDS = 0.5
@@ -193,3 +197,19 @@ def _cause(code: int) -> str:
         return f" with the exit code {code}"
     name = next((known.name for known in signal.Signals if known == -code), f"signal {-code}")
     return f" of {name}" + ", as when memory runs out" * (name == "SIGKILL")
+
+
+def packed(job: Job) -> bytes:
+    try:
+        return job.packed()
+    except Exception as error:  # a user's __reduce__ may raise anything
+        raise Unfit(f"{type(error).__name__}: {error}") from None
+
+
+def outcome(job: Job, answer: bytes | Death) -> Result:
+    if isinstance(answer, Death):
+        return job.failure(answer.message)
+    try:
+        return job.received(answer)
+    except Exception as error:
+        raise Unfit(f"{type(error).__name__}: {error}") from None

@@ -2,18 +2,18 @@
 
 import threading
 import warnings
-from collections.abc import Callable, Generator, Mapping
+from collections.abc import Callable, Mapping
 
 from ..analysis import Result
 from ..network import checks
 from . import notices
-from .crew import Crew, Death, Interrupted, Unfit
+from .cluster import on_cluster
+from .crew import Crew, Finished, Interrupted, Unfit, outcome, packed
 from .errors import InputError
 from .identity import versions
 from .job import Job
 from .solving import Progress
 
-Finished = Generator[tuple[int, Result], None, None]
 Watch = Callable[[Job], Progress | None]
 
 _STAYS = (
@@ -39,8 +39,6 @@ def execute(
     if dask is not None and processes > 1:
         raise InputError("jobs and dask", "both are set", "Give one: a cluster has its own workers")
     if dask is not None:
-        from .cluster import on_cluster
-
         yield from on_cluster(jobs, dask) if jobs else ()
         return
     crew = Crew(versions(), "a new process")
@@ -65,22 +63,6 @@ def execute(
             yield key, job.run(progress)
     finally:
         crew.dismiss()
-
-
-def packed(job: Job) -> bytes:
-    try:
-        return job.packed()
-    except Exception as error:  # a user's __reduce__ may raise anything
-        raise Unfit(f"{type(error).__name__}: {error}") from None
-
-
-def outcome(job: Job, answer: bytes | Death) -> Result:
-    if isinstance(answer, Death):
-        return job.failure(answer.message)
-    try:
-        return job.received(answer)
-    except Exception as error:
-        raise Unfit(f"{type(error).__name__}: {error}") from None
 
 
 def _at_once(left: dict[int, Job], processes: int, crew: Crew) -> Finished:
