@@ -10,7 +10,7 @@ from ..agents.run import Status
 from ..agents.world import World
 from ..problems import Problem
 from ..problems.checks import Array
-from ..problems.forms import Form
+from ..problems.form import Form
 from .stopping import Goal, error_of
 
 #: Checks are this far apart, as a share of the updates so far, but at least one update per agent.

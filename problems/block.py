@@ -11,7 +11,7 @@ import numpy as np
 from .block_scale import Scale
 from .checks import Array, finite
 from .data import shards
-from .forms import Form
+from .form import Form
 from .regularizers import Regularizer
 from .smooth import Smooth
 

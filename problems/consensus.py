@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .checks import Array, finite
-from .forms import Form
+from .form import Form
 from .regularizers import Regularizer
 from .smooth import Smooth, Sum
 

@@ -1,6 +1,5 @@
-"""How a problem is divided among agents. A solver is written against a form."""
+"""The partitioned form, in which each agent owns some variables and is coupled to its neighbors."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Collection, Hashable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,28 +9,9 @@ import networkx as nx
 import numpy as np
 
 from .checks import Array, finite, some
+from .form import Form
 from .regularizers import Regularizer
 from .smooth import OnBlock, Smooth, Sum
-
-
-class Form(ABC):
-    """A problem divided among agents. `locals` holds what each of them knows at the start."""
-
-    locals: Mapping[Hashable, Any]
-    #: What a coordinator knows.
-    shared: Any = None
-
-    @property
-    def graph(self) -> nx.Graph | None:
-        """The links that the division needs, or None if any connected graph will do."""
-        return None
-
-    @abstractmethod
-    def assemble(self, estimates: Mapping[Hashable, Any]) -> tuple[Array, float]:
-        """The point that the agents' latest estimates stand for, and their disagreement.
-
-        An agent that has published nothing is at its start.
-        """
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .checks import Array, whole
-from .forms import Form
+from .form import Form
 from .regularizers import Regularizer
 from .smooth import Smooth
 

@@ -14,13 +14,42 @@ import numpy as np
 from ..agents.record import Activity, MessageCounts, Timeline
 from ..analysis import Result
 from ..analysis.outcome import Topology
+from ..analysis.tables import to_csv
 from ..problems.problem import Layout
 from .atomic import write_file
 from .errors import InputError
-from .records import files_of, spelled, summary_of, to_json
+from .records import spelled, to_json
 
 _SPANS = "computations", "naps"
 _NUMBERS = "objective", "stationarity", "disagreement"
+
+
+def files_of(result: Result) -> dict[str, bytes]:
+    """The history and the solution, by file name."""
+    history = to_csv(result.history.columns, result.history.itertuples(index=False))
+    x = result.solution
+    arrays: dict[str, Any] = result.layout.unpack(x)
+    if result.layout.kind == "positions":
+        rows = zip(result.layout.arrays["ids"].tolist(), *x.T.tolist(), strict=True)
+        solution = {"solution.csv": to_csv(["id", *"xyz"[: x.shape[1]]], rows)}
+    elif "x" in arrays and x.ndim == 1 and not np.iscomplexobj(x):
+        solution = {"solution.csv": to_csv(["index", "value"], enumerate(x.tolist()))}
+    else:
+        packed = io.BytesIO()
+        np.savez_compressed(packed, **arrays)
+        solution = {"solution.npz": packed.getvalue()}
+    return {"history.csv": history, **solution}
+
+
+def summary_of(result: Result) -> dict[str, Any]:
+    keys = (
+        "solver label seed settings parameters status message warnings time updates objective "
+        "stationarity disagreement metrics messages audit fingerprint"
+    )
+    return {key: getattr(result, key) for key in keys.split()} | {
+        "settings": spelled(result.named_settings),
+        "messages": dataclasses.asdict(result.messages),
+    }
 
 
 def pack(result: Result) -> dict[str, bytes]:

@@ -15,7 +15,7 @@ from ..network.checks import listing
 from ..network.streams import stable_names
 from ..problems import Problem
 from ..problems.checks import some
-from ..problems.forms import Form
+from ..problems.form import Form
 from ..problems.problem import FORMS
 from .limits import check_agents, check_complete
 

@@ -19,7 +19,7 @@ from .atomic import PARTIAL, make_folder, settle, standing, write_file, write_fo
 from .errors import InputError
 from .job import Job
 from .manifest import FORMAT, completed, describe, grown, obstacles
-from .records import summary_of, to_json
+from .records import to_json
 from .scenario import Scenario
 
 _RECORD, _LOCK = "experiment.json", ".lock"
@@ -120,7 +120,7 @@ class Folder:
                 for name in files
                 if (stem := name.partition(".")[0]) in ("history", "solution")
             }
-            runs.append({**summary_of(result), **paths})
+            runs.append({**archive.summary_of(result), **paths})
         write_file(self.path / "summary.json", to_json({"format": FORMAT, "runs": runs}))
 
     def write_replay(self, replay: Replay, *, page: bool, gif: bool) -> list[Path]:

@@ -1,7 +1,6 @@
-"""One run's result as files."""
+"""Values as strict JSON."""
 
 import dataclasses
-import io
 import json
 import math
 from collections.abc import Mapping
@@ -9,8 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis import Result
-from ..analysis.tables import to_csv
 from ..analysis.wording import as_table
 
 
@@ -42,31 +39,3 @@ def spelled(value: Any) -> Any:
 
 def to_json(value: Any) -> bytes:
     return (json.dumps(plain(value), indent=2, allow_nan=False) + "\n").encode()
-
-
-def files_of(result: Result) -> dict[str, bytes]:
-    """The history and the solution, by file name."""
-    history = to_csv(result.history.columns, result.history.itertuples(index=False))
-    x = result.solution
-    arrays: dict[str, Any] = result.layout.unpack(x)
-    if result.layout.kind == "positions":
-        rows = zip(result.layout.arrays["ids"].tolist(), *x.T.tolist(), strict=True)
-        solution = {"solution.csv": to_csv(["id", *"xyz"[: x.shape[1]]], rows)}
-    elif "x" in arrays and x.ndim == 1 and not np.iscomplexobj(x):
-        solution = {"solution.csv": to_csv(["index", "value"], enumerate(x.tolist()))}
-    else:
-        packed = io.BytesIO()
-        np.savez_compressed(packed, **arrays)
-        solution = {"solution.npz": packed.getvalue()}
-    return {"history.csv": history, **solution}
-
-
-def summary_of(result: Result) -> dict[str, Any]:
-    keys = (
-        "solver label seed settings parameters status message warnings time updates objective "
-        "stationarity disagreement metrics messages audit fingerprint"
-    )
-    return {key: getattr(result, key) for key in keys.split()} | {
-        "settings": spelled(result.named_settings),
-        "messages": dataclasses.asdict(result.messages),
-    }

@@ -14,8 +14,8 @@ from straggler.problems.dictionary import Dictionary
 from straggler.problems.matrix_completion import MatrixCompletion
 from straggler.problems.mri import Mri
 from straggler.scenarios import solve
+from straggler.scenarios.archive import files_of
 from straggler.scenarios.errors import InputError
-from straggler.scenarios.records import files_of
 from straggler.scenarios.scenario import load_scenario
 from support import shared, strict_json, write
 
