@@ -3,7 +3,7 @@
 from .agent import Agent
 from .asynchrony import Asynchrony
 from .devices import Devices, Stragglers
-from .mailbox import Message
+from .kernel.mail import Message
 from .run import AgentError, Run
 from .simulation import simulate, simulate_async
 from .sleep import DutyCycle, RandomSleep, ScriptedSleep

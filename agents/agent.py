@@ -2,22 +2,20 @@
 
 import asyncio
 import math
-from collections.abc import Awaitable, Hashable, Sequence
+from collections.abc import Awaitable, Hashable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ..network.streams import stream
-from .machine import Clock, Machine
-from .mailbox import Mailbox, Message
-from .payload import snapshot
-from .post import Route
-from .record import PUBLISH
-from .rounds import Rounds
-
-if TYPE_CHECKING:
-    from .world import World
+from .kernel.ledger import PUBLISH
+from .kernel.machine import Clock, Machine
+from .kernel.mail import Mailbox, Message
+from .kernel.post import Route
+from .kernel.rounds import Rounds
+from .kernel.world import World
+from .snapshots import copier
 
 
 class Agent:
@@ -28,18 +26,12 @@ class Agent:
     in_neighbors: the agents that can send to it; the same, unless the graph is directed.
     """
 
-    def __init__(
-        self,
-        world: "World",
-        label: Hashable,
-        neighbors: tuple[Hashable, ...],
-        in_neighbors: tuple[Hashable, ...],
-    ) -> None:
+    def __init__(self, world: World, label: Hashable) -> None:
         self._world, self._loop, self._post = world, world.loop, world.post
         self._machine: Machine = world.machines[label]
         self.id: Any = label
-        self.neighbors: tuple[Any, ...] = neighbors
-        self.in_neighbors: tuple[Any, ...] = in_neighbors
+        self.neighbors: tuple[Any, ...] = world.post.neighbors(label)
+        self.in_neighbors: tuple[Any, ...] = world.post.neighbors(label, inward=True)
         self.clock: Clock = self._machine.clock
         self.mailbox: Mailbox = world.post.mailboxes[label]
 
@@ -49,20 +41,23 @@ class Agent:
     @cached_property
     def rng(self) -> np.random.Generator:
         """This agent's own random stream."""
-        return stream(self._world.seed, "agent", self._world.names[self.id])
+        return stream(self._world.seed, "agent", self._machine.name)
 
     @cached_property
     def rounds(self) -> Rounds:
         """Reliable exchanges with the neighbors, for algorithms that move in lock step."""
-        return Rounds(self)
+        return self._world.rounds(self.id)
 
     def send(self, neighbor: Hashable, payload: Any) -> None:
         """Send a copy of `payload` to one neighbor, without waiting."""
-        self._send((self._post.route(self.id, neighbor),), payload)
+        route = self._post.route(self.id, neighbor)
+        if self._machine.stopped is None and not self._world.ending:
+            self._post.send(self.id, (route,), payload, self.clock.now())
 
     def broadcast(self, payload: Any) -> None:
         """Send a copy of `payload` to every neighbor. Each link decides the fate of its copy."""
-        self._send(self._to_all, payload)
+        if self._machine.stopped is None and not self._world.ending:
+            self._post.send(self.id, self._to_all, payload, self.clock.now())
 
     async def receive(self, timeout: float | None = None) -> Message | None:
         """The next unread message, or None after `timeout` seconds on this agent's clock."""
@@ -88,21 +83,15 @@ class Agent:
         if world.ending or machine.stopped is not None:
             return
         self._loop.poll()
-        world.estimates[self.id] = snapshot(estimate)
-        world.record.events += PUBLISH, self._loop.now, machine.index
+        world.estimates[self.id] = kept = copier(estimate)(estimate)
+        world.ledger.events += PUBLISH, self._loop.now, machine.code
         machine.updates += 1
         world.updates += 1
-        if machine.meter:
-            machine.meter.published(machine.index)
-        if world.recorder:
-            world.recorder.published(machine.index, world.estimates[self.id])
-        if world.updates >= world.pause_at:
+        if tell := world.observers.published:
+            tell(machine.index, self._loop.now, kept)
+        if world.updates >= world.observers.due_updates:
             self._loop.pause()
 
     @cached_property
     def _to_all(self) -> list[Route]:
         return [self._post.route(self.id, neighbor) for neighbor in self.neighbors]
-
-    def _send(self, routes: Sequence[Route], payload: Any) -> None:
-        if self._machine.stopped is None and not self._world.ending:
-            self._post.send(self.id, routes, payload, self.clock.now())

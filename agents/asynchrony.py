@@ -3,7 +3,52 @@
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 
-from .tallies import Histogram, Summary
+import numpy as np
+from numpy.typing import NDArray
+
+Ints = NDArray[np.int64]
+Floats = NDArray[np.float64]
+
+#: Counts below 2**_DIGITS are kept exactly, and larger ones to so many binary digits.
+_DIGITS = 7
+
+
+def grain(values: Ints) -> Ints:
+    return np.asarray(np.int64(1) << np.maximum(np.frexp(values)[1] - _DIGITS, 0))
+
+
+class Summary:
+    """The largest and the mean of some numbers, both 0 if there are none."""
+
+    def __init__(self) -> None:
+        self.samples, self.max, self._sum = 0, 0.0, 0.0
+
+    def add(self, values: Ints | Floats, zeros: int = 0) -> None:
+        self.samples += len(values) + zeros
+        self._sum += float(values.sum())
+        self.max = max(self.max, float(values.max(initial=0)))
+
+    @property
+    def mean(self) -> float:
+        return self._sum / max(self.samples, 1)
+
+
+class Histogram(Summary):
+    """`counts` by value. Values from 128 up are rounded down, by less than 1/64."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.counts: dict[int, int] = {}
+
+    def add(self, values: Ints | Floats, zeros: int = 0) -> None:
+        super().add(values, zeros)
+        if zeros:
+            self.counts[0] = self.counts.get(0, 0) + zeros
+        whole = values.astype(np.int64, copy=False)
+        if self.max >= 2**_DIGITS:
+            whole = whole - whole % grain(whole)
+        for value, count in zip(*np.unique(whole, return_counts=True), strict=True):
+            self.counts[int(value)] = self.counts.get(int(value), 0) + int(count)
 
 
 @dataclass(frozen=True, kw_only=True)

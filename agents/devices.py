@@ -91,7 +91,7 @@ class Devices:
     def __post_init__(self) -> None:
         if self.stragglers is not None and not isinstance(self.stragglers, Stragglers):
             raise TypeError(f"stragglers is {self.stragglers!r}; give Stragglers(0.1, 10)")
-        common = self._common()
+        common = common_device(self)
         checks.number("drift", self.drift, "the largest rate error, 0 or more", 0, 1)
         checks.seconds("offset", self.offset)
         checks.mapping("agents", self.agents, "{3: {'speed': 0.1}}")
@@ -99,29 +99,31 @@ class Devices:
             overridden(common, changes, f"agent {label!r}")
         object.__setattr__(self, "agents", {label: dict(c) for label, c in self.agents.items()})
 
-    def _common(self) -> Device:
-        return Device(self.compute, self.speed, self.sleep, self.crash, self.drift, self.offset)
 
-    def _assign(
-        self, names: Mapping[Hashable, str], seed: int, extras: Collection[Hashable] = ()
-    ) -> dict[Hashable, Device]:
-        """Each agent's device. `extras` never straggle, so that they do not change who does."""
-        for label in self.agents:
-            if label not in names and label != COORDINATOR:
-                raise ValueError(f"there is no agent {label!r}; name only the graph's nodes")
-        common = self._common()
-        devices = dict.fromkeys(names, common)
-        if self.stragglers:
-            slow = dataclasses.replace(common, speed=self.speed / self.stragglers.slowdown)
-            regular = {label: name for label, name in names.items() if label not in extras}
-            devices.update(dict.fromkeys(self.stragglers._choose(regular, seed), slow))
-        if self.drift or self.offset:
-            for label, name in names.items():
-                drift, offset = stream(seed, "clock", name).uniform(-1, 1, 2).tolist()
-                devices[label] = dataclasses.replace(
-                    devices[label], drift=drift * self.drift, offset=offset * self.offset
-                )
-        for label, changes in self.agents.items():
-            if label in names:
-                devices[label] = dataclasses.replace(devices[label], **changes)
-        return devices
+def common_device(devices: Devices) -> Device:
+    return Device(**{f.name: getattr(devices, f.name) for f in dataclasses.fields(Device)})
+
+
+def assign(
+    devices: Devices, names: Mapping[Hashable, str], seed: int, extras: Collection[Hashable] = ()
+) -> dict[Hashable, Device]:
+    """Each agent's device. `extras` never straggle, so that they do not change who does."""
+    for label in devices.agents:
+        if label not in names and label != COORDINATOR:
+            raise ValueError(f"there is no agent {label!r}; name only the graph's nodes")
+    common = common_device(devices)
+    assigned = dict.fromkeys(names, common)
+    if devices.stragglers:
+        slow = dataclasses.replace(common, speed=devices.speed / devices.stragglers.slowdown)
+        regular = {label: name for label, name in names.items() if label not in extras}
+        assigned.update(dict.fromkeys(devices.stragglers._choose(regular, seed), slow))
+    if devices.drift or devices.offset:
+        for label, name in names.items():
+            drift, offset = stream(seed, "clock", name).uniform(-1, 1, 2).tolist()
+            assigned[label] = dataclasses.replace(
+                assigned[label], drift=drift * devices.drift, offset=offset * devices.offset
+            )
+    for label, changes in devices.agents.items():
+        if label in names:
+            assigned[label] = dataclasses.replace(assigned[label], **changes)
+    return assigned

@@ -1,15 +1,108 @@
 """What comes out of a simulation."""
 
-from collections.abc import Hashable
+import math
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from .record import MessageCounts, Timeline
-from .recording import Recording
+from ..network import Network
 
 Status = Literal[
     "finished", "converged", "time-limit", "diverged", "stalled", "interrupted", "failed"
 ]
+Kind = Literal["message", "round", "repeat", "acknowledgment"]
+Span = tuple[float, float]
+
+
+@dataclass(slots=True)
+class MessageCounts:
+    """The traffic of a run: sent + duplicated = delivered + lost + in_flight.
+
+    `scalars` counts the numbers in all messages sent. `retransmitted` and `acknowledgments` are
+    the parts of `sent` that reliable rounds added, and `unread` is the part of `delivered` that
+    was still in a mailbox at the end.
+    """
+
+    sent: int = 0
+    duplicated: int = 0
+    delivered: int = 0
+    lost: int = 0
+    in_flight: int = 0
+    scalars: int = 0
+    retransmitted: int = 0
+    acknowledgments: int = 0
+    unread: int = 0
+
+
+@dataclass(frozen=True)
+class Activity:
+    """How one agent spent a run.
+
+    The totals are seconds over the whole run, up to `stopped`: the time at which the agent
+    returned or crashed, or None. `computations` and `naps` are (start, end) pairs, kept up to the
+    timeline's `end`.
+    """
+
+    updates: int
+    computing: float
+    asleep: float
+    waiting: float
+    stopped: float | None
+    crashed: bool
+    computations: tuple[Span, ...]
+    naps: tuple[Span, ...]
+
+
+@dataclass(frozen=True, repr=False)
+class Timeline:
+    """Who computed, waited and slept. A long run keeps single spans only up to `end`."""
+
+    end: float
+    agents: Mapping[Hashable, Activity]
+
+    def __repr__(self) -> str:
+        return f"<Timeline of {len(self.agents)} agents up to {self.end:g} s>"
+
+
+@dataclass(slots=True)
+class Flight:
+    """One copy of a message. Agents are indices, and a time that never came is infinite.
+
+    written: when the payload was taken, which for a repeated packet is before `sent`.
+    fate: `mail` waits to be read, `lost` never arrives, `missed` finds the receiver deaf or
+        crashed, and `absorbed` is an acknowledgment or a packet that the receiver already has.
+    """
+
+    sender: int
+    receiver: int
+    kind: Kind
+    seq: int
+    written: float
+    sent: float
+    arrival: float
+    fate: Literal["mail", "lost", "missed", "absorbed"]
+    read: float = math.inf
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Recording:
+    """The events of a run up to `end`, which is early if the run was too long to keep.
+
+    clocks: each agent's offset and rate.
+    updates: the time, the agent's index and the value of each `publish`.
+    start: the point at which a solver began.
+    """
+
+    end: float
+    network: Network
+    timeline: Timeline
+    clocks: list[tuple[float, float]]
+    messages: list[Flight]
+    updates: list[tuple[float, int, Any]]
+    start: Any = None
+
+    def __repr__(self) -> str:
+        return f"<Recording of {len(self.messages)} messages up to {self.end:g} s>"
 
 
 class AgentError(Exception):

@@ -5,33 +5,30 @@ import logging
 import math
 import signal
 import threading
-from collections.abc import Generator, Iterator
+from collections.abc import Awaitable, Callable, Generator, Iterator
 from contextlib import closing, contextmanager
-from typing import Any, Protocol, TypeVar
+from dataclasses import replace
+from typing import Any, TypeVar
 
 from ..network import Network, Periodic, checks
 from ..network.instants import slack
-from . import explain
+from .agent import Agent
 from .devices import Devices
-from .machine import timeline
-from .record import END
+from .kernel import explain
+from .kernel.ledger import END
+from .kernel.machine import timeline
+from .kernel.world import World
+from .observer import Observer
+from .recorder import Recorder
 from .run import Run
-from .world import Program, World
 
 _WAVES_PER_SLICE = 1000
 _INTERRUPTED = "Interrupted from the keyboard."
 
+Program = Callable[[Agent], Awaitable[Any]]
 T = TypeVar("T")
+Work = Generator[None, None, T]
 log = logging.getLogger("straggler")
-
-
-class Watcher(Protocol):
-    """Looks on from outside, between instants, and may end the run with `world.end`."""
-
-    #: It looks again at this time, or when `world.pause_at` updates have been published.
-    due: float
-
-    def look(self, world: World, time: float) -> None: ...
 
 
 def simulate(
@@ -49,8 +46,8 @@ def simulate(
     virtual seconds. An exception in an agent, or Ctrl-C, ends it too: see the result's `status`.
     `record` keeps the events at the run's start for `replay`, and never changes the run.
     """
-    world = _world(network, devices, seed, record)
-    return _logged(run_now(slices(world, program, max_time), world))
+    world = _world(network, devices, seed)
+    return run_now(_work(world, program, max_time, record), world)
 
 
 async def simulate_async(
@@ -63,23 +60,26 @@ async def simulate_async(
     record: bool = False,
 ) -> Run:
     """`simulate`, letting the caller's other tasks run meanwhile. It can be canceled."""
-    world = _world(network, devices, seed, record)
-    return _logged(await run_soon(slices(world, program, max_time)))
+    world = _world(network, devices, seed)
+    return await run_soon(_work(world, program, max_time, record))
 
 
-def _logged(run: Run) -> Run:
+def _work(world: World, program: Program, max_time: float, record: bool) -> Work[Run]:
+    checks.flag("record", record)
+    recorders = [Recorder(world)] if record else []
+    run = yield from slices(world, program, max_time, *recorders)
     for warning in run.warnings:
         log.warning("Warning: %s", warning)
-    return run
+    return replace(run, recording=recorders[0].recording(run.timeline)) if record else run
 
 
-def _world(network: Network, devices: Devices | None, seed: int, record: bool) -> World:
+def _world(network: Network, devices: Devices | None, seed: int) -> World:
     if isinstance(turns := getattr(network, "graph", None), Periodic) and turns.dwell is None:
         raise ValueError("only a solver that mixes can take graphs by round; give them a dwell")
-    return World(network, devices or Devices(), seed, record=record)
+    return World(network, devices or Devices(), seed)
 
 
-def run_now(work: Generator[None, None, T], world: World) -> T:
+def run_now(work: Work[T], world: World) -> T:
     with _catching_interrupt(world), closing(work):
         try:
             while True:
@@ -88,7 +88,7 @@ def run_now(work: Generator[None, None, T], world: World) -> T:
             return done.value  # type: ignore[no-any-return]
 
 
-async def run_soon(work: Generator[None, None, T]) -> T:
+async def run_soon(work: Work[T]) -> T:
     with closing(work):
         try:
             while True:
@@ -98,25 +98,25 @@ async def run_soon(work: Generator[None, None, T]) -> T:
             return done.value  # type: ignore[no-any-return]
 
 
-def slices(
-    world: World, program: Program, max_time: float, watcher: Watcher | None = None
-) -> Generator[None, None, Run]:
+def slices(world: World, program: Program, max_time: float, *observers: Observer) -> Work[Run]:
     """Run the world, yielding often enough for a progress bar or another event loop."""
     max_time = checks.seconds("max_time", max_time, endless=True)
     if not callable(program):
         raise TypeError(f"the program is {program!r}; give an async function that takes an agent")
-    world.start(program)
+    agents = {label: Agent(world, label) for label in world.labels}
+    world.observers.attach(observers)
+    world.start(lambda label: program(agents[label]))
     try:
         try:
             while not world.ending:
-                _advance(world, max_time, watcher)
-                world.record.flush()
+                _advance(world, max_time)
+                world.ledger.flush()
                 yield
         except KeyboardInterrupt:
             world.end("interrupted", _INTERRUPTED)
         now = world.loop.now
-        world.record.events += END, now
-        fingerprint, counts = world.record.fingerprint(), world.post.final_counts(now)
+        world.ledger.events += END, now
+        fingerprint, counts = world.ledger.fingerprint(), world.post.final_counts(now)
         if world.ending and world.ending[0] == "finished":
             world.wind_down(max_time)
         world.loop.report_unheard()
@@ -130,7 +130,6 @@ def slices(
         log.error("%s", world.error, exc_info=world.error.__cause__)
     else:
         message = " ".join([message, *explain.circumstances(world, counts)])
-    spans = timeline(world.machines, world.record, now)
     return Run(
         status=status,
         message=message,
@@ -140,23 +139,22 @@ def slices(
         updates=world.updates,
         messages=counts,
         fingerprint=fingerprint,
-        returns=_in_order(world, world.returns),
-        estimates=_in_order(world, world.estimates),
-        timeline=spans,
+        returns={k: world.returns[k] for k in world.labels if k in world.returns},
+        estimates={k: world.estimates[k] for k in world.labels if k in world.estimates},
+        timeline=timeline(world.machines, world.ledger, now),
         error=world.error,
-        recording=world.recorder.recording(spans) if world.recorder else None,
     )
 
 
-def _advance(world: World, max_time: float, watcher: Watcher | None) -> None:
-    until = watcher.due if watcher and watcher.due + slack(watcher.due) < max_time else max_time
+def _advance(world: World, max_time: float) -> None:
+    due = world.observers.due
+    until = due if due + slack(due) < max_time else max_time
     outcome = world.loop.advance(until, _WAVES_PER_SLICE)
     if outcome == "reached" and (same := world.loop.instants.find(until)) > until:
         outcome = world.loop.advance(same, _WAVES_PER_SLICE)
     if world.ending or outcome == "busy":
         return
-    if watcher:
-        watcher.look(world, until if outcome == "reached" else min(until, world.loop.now))
+    world.observers.look(until if outcome == "reached" else min(until, world.loop.now))
     if not world.active:
         world.end("finished", explain.who_returned(world))
     elif outcome == "idle":
@@ -164,10 +162,6 @@ def _advance(world: World, max_time: float, watcher: Watcher | None) -> None:
     elif outcome == "reached" and until == max_time:
         world.loop.now = max_time
         world.end("time-limit", f"The time limit of {max_time:g} s was reached.")
-
-
-def _in_order(world: World, values: dict[Any, Any]) -> dict[Any, Any]:
-    return {label: values[label] for label in world.agents if label in values}
 
 
 @contextmanager

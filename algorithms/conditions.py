@@ -5,8 +5,11 @@ from dataclasses import dataclass
 import networkx as nx
 
 from ..agents import Devices
-from ..network import BurstyLoss, Network, ScriptedLoss
-from ..network.network import overridden
+from ..agents.devices import common_device
+from ..network import Network
+from ..network.distributions import high
+from ..network.loss import share_lost
+from ..network.network import all_links, link_between, overridden, whole_graph
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -32,40 +35,34 @@ class Conditions:
 
 
 def conditions_of(network: Network, devices: Devices) -> Conditions:
-    links = [network._common, *network._special.values()]
-    common = devices._common()
+    links = all_links(network)
+    common = common_device(devices)
     slowdown = (
         devices.stragglers.slowdown if devices.stragglers and devices.stragglers.fraction else 1
     )
-    ordinary = common.compute._high / common.speed
+    ordinary = high(common.compute) / common.speed
     times = [ordinary * slowdown]
     for label, changes in devices.agents.items():
         device = overridden(common, changes, f"agent {label!r}")
-        times.append(device.compute._high / device.speed * (1 if "speed" in changes else slowdown))
+        times.append(high(device.compute) / device.speed * (1 if "speed" in changes else slowdown))
     return Conditions(
-        graph=network._union,
-        graphs=tuple(getattr(network.graph, "graphs", [network._union])),
-        loss=max(_rate(link.loss) for link in links),
-        delay=max(link.delay._high for link in links),
+        graph=whole_graph(network),
+        graphs=tuple(getattr(network.graph, "graphs", [whole_graph(network)])),
+        loss=max(share_lost(link.loss) for link in links),
+        delay=max(high(link.delay) for link in links),
         bandwidth=min(link.bandwidth or float("inf") for link in links),
         compute=ordinary,
         slowest_compute=max(times),
     )
 
 
-def _rate(loss: float | BurstyLoss | ScriptedLoss) -> float:
-    if isinstance(loss, ScriptedLoss):
-        return len(loss.messages) / loss.period if loss.period else 0.0
-    return loss.rate if isinstance(loss, BurstyLoss) else loss
-
-
 def check_way_back(network: Network, devices: Devices) -> None:
     """Refuse, for reliable rounds, a one-way link that can lose a message."""
-    graph = network._union
+    graph = whole_graph(network)
     timed = network.outages or getattr(network.graph, "dwell", None)
     for a, b in graph.edges if graph.is_directed() else ():
         sleep = devices.agents.get(b, {}).get("sleep", devices.sleep)
-        lossy = timed or network._link(a, b).loss != 0 or (sleep and sleep.deaf)
+        lossy = timed or link_between(network, a, b).loss != 0 or (sleep and sleep.deaf)
         if lossy and not graph.has_edge(b, a):
             raise ValueError(
                 f"the link from {a!r} to {b!r} can lose messages, and a lock-step solver has no "

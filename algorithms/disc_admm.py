@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
 from ..agents import Agent
-from ..agents.meter import rest
+from ..agents.marks import rest
 from ..problems import Partitioned, PartitionedLocal
 from .conditions import Conditions
 from .inexact_models import ModelParameters, Models, next_x, next_z, trial

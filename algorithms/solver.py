@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 
 from ..agents import Agent
 from ..agents.asynchrony import Asynchrony
-from ..agents.meter import counted
+from ..agents.marks import counted
 from ..network.network import COORDINATOR as COORDINATOR
 from .conditions import Conditions
 from .parameter_checks import AtLeastOne, Checked

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Literal, Self
 
 from ..agents import Agent
-from ..agents.meter import in_slots
+from ..agents.marks import in_slots
 from ..problems import Partitioned
 from ..problems.checks import Array, choice
 from .conditions import Conditions

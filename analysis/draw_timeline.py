@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.patches import Patch
 
-from ..agents.record import Activity, Span, Timeline
+from ..agents.run import Activity, Span, Timeline
 from . import drawing
 from .drawing import GRAY, INK, PLAIN, Key, Sheet, legible
 from .outcome import Outcome

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from ..agents.observer import Observer, View
 from ..agents.run import Status
-from ..agents.world import World
 from ..problems import Problem
 from ..problems.checks import Array
 from ..problems.form import Form
@@ -21,7 +21,7 @@ _LEAP = 1000
 Row = dict[str, float]
 
 
-class Monitor:
+class Monitor(Observer):
     """Checks the tolerance on a schedule that depends only on the count of updates.
 
     So neither `sample_every` nor the time limit changes a run, the time to tolerance is found to
@@ -30,6 +30,7 @@ class Monitor:
 
     def __init__(
         self,
+        view: View,
         problem: Problem,
         form: Form,
         goal: Goal,
@@ -38,7 +39,7 @@ class Monitor:
         progress: Callable[[Mapping[str, float]], None] | None,
         remedy: str,
     ) -> None:
-        self._remedy = remedy
+        self._view, self._remedy = view, remedy
         self._problem, self._form, self._goal = problem, form, goal
         self._sample_every, self._progress = sample_every, progress
         self._samples, self._hold = 0, hold
@@ -53,21 +54,21 @@ class Monitor:
         #: The check at which the error last halved, the least excess so far, and the point then.
         self._mark = 0, math.inf, problem.start
 
-    def look(self, world: World, time: float) -> None:
+    def look(self, time: float) -> None:
         if self._sample_every and time >= self.due:
-            self.history.append(self.row(world, time))
+            self.history.append(self.row(time))
             self._samples += 1
             self.due = self._samples * self._sample_every
-        if world.updates >= world.pause_at:
-            self.check(world, time)
+        if self._view.updates >= self.due_updates:
+            self.check(time)
 
-    def check(self, world: World, time: float = 0.0) -> None:
-        row = self.row(world, time)
+    def check(self, time: float = 0.0) -> None:
+        row = self.row(time)
         with np.errstate(all="ignore"):
             excess = self._goal.excess(row, self.solution)
         # Checks that confirm come at once, since spaced ones can fall in step with an oscillation.
-        spacing = 0 if excess <= 1 else _SPACING * world.updates
-        world.pause_at = world.updates + max(len(self._form.locals), spacing)
+        spacing = 0 if excess <= 1 else _SPACING * self._view.updates
+        self.due_updates = self._view.updates + max(len(self._form.locals), spacing)
         self._checks.append(row)
         self._excesses.append(excess)
         if not self._sample_every:
@@ -76,7 +77,7 @@ class Monitor:
             self._progress(dict(row))
         verdict = self._verdict(row, self._excesses) or self._floor(row, excess)
         if verdict and not self._is_sudden():
-            world.end(*verdict)
+            self._view.end(*verdict)
 
     def _is_sudden(self) -> bool:
         """Whether the error has only just leapt into the tolerance, and may leap out again.
@@ -145,13 +146,13 @@ class Monitor:
             f"try {self._remedy}."
         )
 
-    def row(self, world: World, time: float) -> Row:
-        if self._measured[0] != world.updates:
-            self._measured = world.updates, self._measure(world.estimates)
-        counts = world.post.counts
+    def row(self, time: float) -> Row:
+        if self._measured[0] != self._view.updates:
+            self._measured = self._view.updates, self._measure(self._view.estimates)
+        counts = self._view.counts
         return {
             "time": time,
-            "updates": world.updates,
+            "updates": self._view.updates,
             "sent": counts.sent,
             "scalars": counts.scalars,
             **self._measured[1],

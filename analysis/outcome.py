@@ -7,9 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..agents import AgentError
-from ..agents.record import MessageCounts, Timeline
-from ..agents.recording import Recording
-from ..agents.run import Status
+from ..agents.run import MessageCounts, Recording, Status, Timeline
 from ..problems.checks import Array
 from ..problems.problem import Layout
 

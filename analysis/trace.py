@@ -5,7 +5,7 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
-from ..agents.record import Activity
+from ..agents.run import Activity
 from .outcome import Outcome
 from .wording import natural
 

@@ -13,8 +13,7 @@ from pathlib import Path
 
 import models
 
-from straggler.agents import meter
-from straggler.analysis.monitor import Monitor
+from straggler.agents.observer import Observers
 
 
 def measure(agents, iterations):
@@ -45,21 +44,12 @@ def watching_share():
         models.solved(workload, 0)
         return time.process_time() - start
 
-    def detached(self, world):
-        attach(self, world)
-        for machine in world.machines.values():
-            machine.meter = None
-
-    workload, attach, shares = models.Workload(100), meter.Meter.__init__, []
+    workload, attach, shares = models.Workload(100), Observers.attach, []
     for _ in range(5):
         watched = seconds()
-        with patch.object(meter.Meter, "__init__", detached), patch.object(Monitor, "look", _blind):
+        with patch.object(Observers, "attach", lambda self, observers: attach(self, ())):
             shares.append(1 - seconds() / watched)
     return statistics.median(shares)
-
-
-def _blind(monitor, world, time):
-    world.pause_at = float("inf")
 
 
 def start_ratio():

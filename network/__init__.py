@@ -1,4 +1,4 @@
-"""Virtual time and links: topologies, delay, loss and outages."""
+"""Links and the fate of a message on them: topologies, delay, loss and outages."""
 
 from .distributions import (
     Constant,

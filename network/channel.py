@@ -2,52 +2,42 @@
 
 import itertools
 import math
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Iterator
 
 import numpy as np
 
-from .distributions import Array, Constant, Exponential, LogNormal, Pareto, Uniform
+from .distributions import Array, Constant, Exponential, LogNormal, Pareto, Uniform, draws
 from .instants import Instants
-from .loss import coin, loses_all, losses
-from .network import Link, Network
+from .loss import losses, share_lost
+from .measured import Pair
+from .network import Link, Network, link_between, outages_between
 from .outages import Periodic
 from .streams import one_by_one, stream
 
 
 class Channel:
-    """The link from `a` to `b`.
+    """The link from the first of `ends` to the second, whose stable names are `key`.
 
     Every message draws a delay, a loss and a duplicate whatever its fate, so the n-th message on
     a link meets the same delay whatever the loss and whatever happens on other links.
     """
 
     def __init__(
-        self,
-        network: Network,
-        a: Hashable,
-        b: Hashable,
-        seed: int,
-        names: Mapping[Hashable, str],
-        instants: Instants,
+        self, network: Network, ends: Pair, seed: int, key: tuple[str, str], instants: Instants
     ) -> None:
-        self.link = link = network._link(a, b)
-        key = names[a], names[b]
+        self.link = link = link_between(network, *ends)
         #: The delay of each message in turn; infinity for one that `loss` takes.
         self.delays = _delays(link, seed, *key)
         self._instants = instants
         #: Shorter delays meet no other time but by chance, so they need not be compared.
         self.round_from = _round_from(link) if instants.merging else math.inf
-        self._echoes: tuple[Iterator[bool], Iterator[float]] | None = None
         if link.duplicate:
-            self._echoes = (
-                coin(link.duplicate, seed, "duplicate", *key),
-                link.delay._draws(seed, "duplicate delay", *key),
-            )
-        directed = network._union.is_directed()
-        self._outages = [(o.start, o.end) for o in network.outages if o._cuts(a, b, directed)]
+            self._lots = one_by_one(stream(seed, "duplicate", *key).random)
+            self._echoes = draws(link.delay, seed, "duplicate delay", *key)
+        self._outages = [(o.start, o.end) for o in outages_between(network, *ends)]
         self._turns, self._dwell = [True], math.inf
         if isinstance(network.graph, Periodic) and network.graph.dwell is not None:
-            self._turns = [graph.has_edge(a, b) for graph in network.graph.graphs]
+            self._turns = [graph.has_edge(*ends) for graph in network.graph.graphs]
             self._dwell = network.graph.dwell
         steady = not self._outages and all(self._turns)
         #: Whether a message's fate depends on `delays` alone.
@@ -61,13 +51,12 @@ class Channel:
     def arrivals(self, now: float, scalars: int) -> tuple[float, ...]:
         """When a message sent now arrives: no time if it is lost, two if it is duplicated."""
         delay = next(self.delays)
-        lost = delay == math.inf
         if self.plain:
-            return () if lost else (self._arrival(now, delay),)
+            return () if delay == math.inf else (self._arrival(now, delay),)
         delays = [delay]
-        if self._echoes:
-            again, second = next(self._echoes[0]), next(self._echoes[1])
-            if again:
+        if self.link.duplicate:
+            second = next(self._echoes)
+            if next(self._lots) < float(self.link.duplicate):
                 delays.append(second)
         if self._is_down(now):
             return ()
@@ -75,7 +64,7 @@ class Channel:
         if self.link.bandwidth:
             begins = max(now, self.free_at)
             leaves = self.free_at = self._instants.after(begins, scalars / self.link.bandwidth)
-        if lost:
+        if delay == math.inf:
             return ()
         times = tuple(max(self._arrival(leaves, delay), self._last_arrival) for delay in delays)
         if self.link.fifo:
@@ -87,7 +76,7 @@ class Channel:
 
     def is_dead(self, now: float) -> bool:
         """Whether no message will ever get through again."""
-        if loses_all(self.link.loss) and self.link.max_burst is None:
+        if share_lost(self.link.loss) == 1 and self.link.max_burst is None:
             return True
         now = self._instants.reach(now)
         return any(start <= now and end == math.inf for start, end in self._outages)

@@ -35,13 +35,8 @@ class Distribution(ABC):
             raise ValueError(f"{self!r} drew {values.min()}; give a law of 0 or more seconds")
         return values if self.max is None else np.minimum(values, self.max)
 
-    def _draws(self, seed: int, *key: str) -> Iterator[float]:
-        rng = stream(seed, *key)
-        return one_by_one(lambda n: self._cut(rng.random(n)))
-
     @cached_property
     def _high(self) -> float:
-        """A duration that at most one draw in a hundred exceeds."""
         return float(self._cut(np.array([0.99]))[0])
 
     def _check_max(self, lowest: float = 0.0) -> None:
@@ -61,9 +56,6 @@ class Constant(Distribution):
 
     def quantile(self, p: Array) -> Array:
         return np.full_like(p, self.value)
-
-    def _draws(self, seed: int, *key: str) -> Iterator[float]:
-        return itertools.repeat(self.max)
 
 
 @dataclass(frozen=True)
@@ -165,7 +157,7 @@ class Scipy(Distribution):
 
     def __post_init__(self) -> None:
         try:
-            low, high = (float(end) for end in self.law.support())
+            low, top = (float(end) for end in self.law.support())
         except (AttributeError, TypeError) as error:
             raise TypeError(
                 f"{self.law!r} is not a frozen scipy.stats law; give one with its "
@@ -177,8 +169,8 @@ class Scipy(Distribution):
                 "a law that cannot be negative, such as scipy.stats.truncnorm"
             )
         self._check_max(low)
-        if self.max is None and math.isfinite(high):
-            object.__setattr__(self, "max", high)
+        if self.max is None and math.isfinite(top):
+            object.__setattr__(self, "max", top)
 
     def quantile(self, p: Array) -> Array:
         return np.asarray(self.law.ppf(np.maximum(p, math.ulp(0))))
@@ -238,6 +230,18 @@ class _Sums:
             chances = self.law.pmf(np.arange(known, max(64, 2 * known)) + self.low)
             self.sums = np.r_[self.sums, self.sums[-1] + np.cumsum(chances)]
         return np.minimum(np.searchsorted(self.sums, p) - 1 + self.low + self.loc, top)
+
+
+def draws(law: Distribution, seed: int, *key: str) -> Iterator[float]:
+    if isinstance(law, Constant):
+        return itertools.repeat(law.max)
+    rng = stream(seed, *key)
+    return one_by_one(lambda n: law._cut(rng.random(n)))
+
+
+def high(law: Distribution) -> float:
+    """A duration that at most one draw in a hundred exceeds."""
+    return law._high
 
 
 def as_distribution(name: str, value: object) -> Distribution:

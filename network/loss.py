@@ -86,16 +86,10 @@ def losses(loss: Loss, max_burst: int | None, seed: int, *key: str) -> Verdicts:
     return lose if max_burst is None else _capped(lose, max_burst)
 
 
-def coin(chance: float, seed: int, *key: str) -> Iterator[bool]:
-    """Independent draws that are true with this chance."""
-    rng = stream(seed, *key)
-    return one_by_one(lambda n: rng.random(n) < chance)
-
-
-def loses_all(loss: Loss) -> bool:
+def share_lost(loss: Loss) -> float:
     if isinstance(loss, ScriptedLoss):
-        return len(loss.messages) == loss.period
-    return loss == 1
+        return len(loss.messages) / loss.period if loss.period else 0.0
+    return loss.rate if isinstance(loss, BurstyLoss) else loss
 
 
 def _following(pattern: Iterator[bool]) -> Verdicts:

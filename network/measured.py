@@ -187,10 +187,6 @@ class Latency(DelayByLink):
         )
         return graph
 
-    def _measured_one_way(self) -> list[Pair]:
-        known = ~np.isnan(self._one_way)
-        return [(self.labels[i], self.labels[j]) for i, j in np.argwhere(known & ~known.T)]
-
     @cached_property
     def _index(self) -> dict[str, int]:
         return {str(label): n for n, label in enumerate(self.labels)}
@@ -254,11 +250,6 @@ class Delivery:
         graph.add_edges_from(link for link, r in self.ratios.items() if r > 0 and r >= least)
         return graph.to_undirected(reciprocal=True) if two_way else graph
 
-    @property
-    def _is_one_way(self) -> bool:
-        """Whether no link has a ratio in both directions."""
-        return not any((b, a) in self.ratios for a, b in self.ratios)
-
     def _on(self, graph: nx.Graph, pairs: Sequence[Pair]) -> dict[Pair, float | None]:
         peers = [pair for pair in pairs if COORDINATOR not in pair]
         if len(peers) < len(pairs) and self.coordinator is None:
@@ -276,6 +267,16 @@ class Delivery:
                 + "give fallback, the loss on such links"
             )
         return {pair: losses.get(pair, self.coordinator) for pair in pairs}
+
+
+def measured_one_way(latency: Latency) -> list[Pair]:
+    known = ~np.isnan(latency._one_way)
+    return [(latency.labels[i], latency.labels[j]) for i, j in np.argwhere(known & ~known.T)]
+
+
+def is_one_way(delivery: Delivery) -> bool:
+    """Whether no link has a ratio in both directions."""
+    return not any((b, a) in delivery.ratios for a, b in delivery.ratios)
 
 
 def _ends(pairs: Iterable[Pair]) -> list[Hashable]:

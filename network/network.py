@@ -92,7 +92,6 @@ class Network:
 
     _common: Link = field(init=False, repr=False)
     _special: dict[Pair, Link] = field(init=False, repr=False)
-    #: Every link that is ever up; None without a graph.
     _union: nx.Graph = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -112,11 +111,9 @@ class Network:
         else:
             union = None if self.graph is None else frozen_copy(self.graph)
             object.__setattr__(self, "graph", union)
-        object.__setattr__(self, "outages", outages)
-        object.__setattr__(self, "links", {pair: dict(c) for pair, c in self.links.items()})
-        object.__setattr__(self, "_common", common)
-        object.__setattr__(self, "_special", special)
-        object.__setattr__(self, "_union", union)
+        links = {pair: dict(changes) for pair, changes in self.links.items()}
+        vars(self).update(outages=outages, links=links)
+        vars(self).update(_common=common, _special=special, _union=union)
         if union is not None:
             self._check_names()
             self._measure()
@@ -160,7 +157,22 @@ class Network:
             if not self._union.has_edge(*pair):
                 raise ValueError(f"the graph has no link {pair!r}; name only links that it has")
 
-    def _link(self, a: Hashable, b: Hashable) -> Link:
-        if (a, b) in self._special or self._union.is_directed():
-            return self._special.get((a, b), self._common)
-        return self._special.get((b, a), self._common)
+
+def whole_graph(network: Network) -> nx.Graph:
+    """Every link that is ever up; None without a graph."""
+    return network._union
+
+
+def link_between(network: Network, a: Hashable, b: Hashable) -> Link:
+    if (a, b) in network._special or network._union.is_directed():
+        return network._special.get((a, b), network._common)
+    return network._special.get((b, a), network._common)
+
+
+def all_links(network: Network) -> list[Link]:
+    """The common conditions, and those of each link that has its own."""
+    return [network._common, *network._special.values()]
+
+
+def outages_between(network: Network, a: Hashable, b: Hashable) -> list[Outage | Partition]:
+    return [o for o in network.outages if o._cuts(a, b, network._union.is_directed())]

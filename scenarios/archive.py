@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..agents.record import Activity, MessageCounts, Timeline
+from ..agents.run import Activity, MessageCounts, Timeline
 from ..analysis import Result
 from ..analysis.outcome import Topology
 from ..analysis.tables import to_csv

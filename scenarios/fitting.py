@@ -8,10 +8,12 @@ from dataclasses import dataclass
 import networkx as nx
 
 from ..agents import Devices
+from ..agents.devices import assign
 from ..algorithms import COORDINATOR, SOLVERS, Solver
 from ..algorithms.conditions import check_way_back, conditions_of
 from ..network import Network, Outage, Periodic
 from ..network.checks import listing
+from ..network.network import whole_graph
 from ..network.streams import stable_names
 from ..problems import Problem
 from ..problems.checks import some
@@ -75,7 +77,7 @@ def _alternatives(problem: Problem, solver: Solver, network: Network, devices: D
     """Other solvers to turn to, if the choice of solver is at fault."""
     suited = [name for name, kind in SOLVERS.items() if not _objection(problem, kind)]
     suited.sort(key=lambda name: not SOLVERS[name].exact)  # so that a cut list keeps the best
-    agents = len(problem.labels if network._union is None else network._union)
+    agents = len(problem.labels if whole_graph(network) is None else whole_graph(network))
     size = problem.start.size
     if agents > 100 or size > 2_000 or size * getattr(problem.f, "samples", 1) > 1_000_000:
         # Too large to set each of them up, so they are judged by what they declare.
@@ -106,7 +108,7 @@ def _fits(problem: Problem, solver: Solver, network: Network, devices: Devices) 
 def _fit(problem: Problem, solver: Solver, network: Network, devices: Devices) -> Setup:
     if objection := _objection(problem, solver):
         raise ValueError(objection)
-    given = network._union
+    given = whole_graph(network)
     with _about("problem"):
         check_agents(len(problem.labels if given is None else given))
         form = problem.divide(solver.form, None if given is None else list(stable_names(given)))
@@ -117,12 +119,12 @@ def _fit(problem: Problem, solver: Solver, network: Network, devices: Devices) -
         if solver.lock_step and not solver.coordinated and form.graph is None:
             check_way_back(network, devices)
     with _about("agents"):
-        devices._assign(stable_names(network._union), seed=0)
+        assign(devices, stable_names(whole_graph(network)), seed=0)
     return Setup(solver.prepare(form, conditions_of(network, devices)), form, network)
 
 
 def _wired(network: Network, form: Form, solver: Solver) -> Network:
-    if (given := network._union) is None:
+    if (given := whole_graph(network)) is None:
         network = dataclasses.replace(network, graph=_default_graph(form, solver, network))
     if solver.coordinated:
         network = _with_coordinator(network)
@@ -145,7 +147,7 @@ def _default_graph(form: Form, solver: Solver, network: Network) -> nx.Graph:
         return nx.complete_graph(form.locals)
     graph = nx.empty_graph(form.locals)  # links between peers go unused, but may be named
     cut = [pair for o in network.outages if isinstance(o, Outage) for pair in o.links or ()]
-    named = [*network._special, *cut]
+    named = [*network.links, *cut]
     graph.add_edges_from((a, b) for a, b in named if a in graph and b in graph)
     return graph
 
@@ -160,19 +162,19 @@ def _without_coordinator(network: Network, devices: Devices) -> tuple[Network, D
 
 
 def _with_coordinator(network: Network) -> Network:
-    if COORDINATOR in network._union:
+    if COORDINATOR in whole_graph(network):
         raise ValueError(f"the graph has a node {COORDINATOR!r} already; rename it")
 
     def joined(graph: nx.Graph) -> nx.Graph:
         graph = graph.copy()
-        graph.add_edges_from((COORDINATOR, label) for label in network._union)
-        graph.add_edges_from((label, COORDINATOR) for label in network._union)
+        graph.add_edges_from((COORDINATOR, label) for label in whole_graph(network))
+        graph.add_edges_from((label, COORDINATOR) for label in whole_graph(network))
         return graph
 
     if isinstance(turns := network.graph, Periodic):
         graphs = [joined(graph) for graph in turns.graphs]
         return dataclasses.replace(network, graph=dataclasses.replace(turns, graphs=graphs))
-    return dataclasses.replace(network, graph=joined(network._union))
+    return dataclasses.replace(network, graph=joined(whole_graph(network)))
 
 
 def _check_graph(graph: nx.Graph, form: Form) -> None:

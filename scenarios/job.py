@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from ..agents import Devices
-from ..agents.record import MessageCounts, Span, Timeline
+from ..agents.run import MessageCounts, Span, Timeline
 from ..algorithms import Solver
 from ..analysis import Result
 from ..analysis.outcome import Topology

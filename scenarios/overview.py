@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from ..analysis.stopping import Goal, is_default
+from ..network.network import whole_graph
 from .fitting import set_up
 from .scenario import Scenario
 from .schema.units import in_numbers
@@ -27,7 +28,7 @@ def _sections(scenario: Scenario) -> Iterator[tuple[str, list[str]]]:
         if job.settings != first.settings or job.options != first.options:
             break
         setup = set_up(job.problem, job.solver, job.network, job.devices)
-        graph, hub = setup.network._union, setup.solver.coordinated
+        graph, hub = whole_graph(setup.network), setup.solver.coordinated
         parameters = {k: v for k, v in describe(setup.solver).items() if v is not None}
         links = _counted(graph.number_of_edges(), "one-way " * graph.is_directed() + "link")
         values = ", ".join(f"{key} = {_brief(value)}" for key, value in parameters.items())

@@ -7,10 +7,11 @@ makes it the same run.
 import dataclasses
 from collections.abc import Sequence
 
-from ..agents.recording import MOST_MESSAGES, MOST_UPDATES
+from ..agents.recorder import MOST_MESSAGES, MOST_UPDATES
 from ..analysis import Replay, Result, replay
 from ..analysis.replay.page import refuse_crowd
 from ..analysis.wording import show
+from ..network.network import whole_graph
 from .errors import InputError, placed
 from .fitting import set_up
 from .job import Job
@@ -20,7 +21,7 @@ from .scenario import Scenario
 def check_size(scenario: Scenario, option: str) -> None:
     """Refuse too many agents before anything has run."""
     for job in scenario.jobs[:2]:
-        graph = set_up(job.problem, job.solver, job.network, job.devices).network._union
+        graph = whole_graph(set_up(job.problem, job.solver, job.network, job.devices).network)
         try:
             refuse_crowd(len(graph))
         except ValueError as error:

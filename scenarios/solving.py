@@ -7,19 +7,23 @@ from typing import Any
 import numpy as np
 
 from ..agents import Agent, Devices, Run
-from ..agents.meter import PeerMeter
+from ..agents.kernel.world import World
+from ..agents.observer import Observer, View
+from ..agents.recorder import Recorder
 from ..agents.simulation import run_now, run_soon, slices
-from ..agents.star_meter import StarMeter
-from ..agents.world import World
+from ..agents.snapshots import itself
 from ..algorithms import COORDINATOR, Solver
 from ..algorithms.theorems.bound import judged
 from ..analysis import Result
 from ..analysis.audit import audit, objections
+from ..analysis.measuring.meter import PeerMeter
+from ..analysis.measuring.star_meter import StarMeter
 from ..analysis.monitor import Monitor
 from ..analysis.outcome import Topology
 from ..analysis.replay.estimates import magnitude
 from ..analysis.stopping import DEFAULT_TOLERANCE, Goal
 from ..network import Network, checks
+from ..network.network import whole_graph
 from ..problems import Problem
 from . import notices
 from .fitting import Setup, set_up
@@ -104,15 +108,15 @@ def check_watching(tolerance: float, sample_every: float | None, hold: int = 1) 
         checks.positive("sample_every", sample_every)
 
 
-class _Iterates(dict[Hashable, Any]):
-    """The latest estimates, remembering the earlier ones."""
+class _Iterates(Observer):
+    """Keeps everything that the agents publish."""
 
-    def __init__(self, labels: Any) -> None:
-        self.all: dict[Hashable, list[Any]] = {label: [] for label in labels}
+    def __init__(self, view: View) -> None:
+        self._labels = view.labels
+        self.all: dict[Hashable, list[Any]] = {label: [] for label in view.labels}
 
-    def __setitem__(self, label: Hashable, estimate: Any) -> None:
-        super().__setitem__(label, estimate)
-        self.all[label].append(estimate)
+    def published(self, agent: int, time: float, estimate: Any) -> None:
+        self.all[self._labels[agent]].append(estimate)
 
 
 class _Job:
@@ -136,17 +140,18 @@ class _Job:
             problem, solver, Network() if network is None else network, devices
         )
         extras = [COORDINATOR] * solver.coordinated
-        self.world = World(self.setup.network, devices, seed, extras, record=record)
-        if recorder := self.world.recorder:
-            recorder.start = problem.start
-            if problem.layout.kind != "positions":
-                recorder.project = magnitude
-        self.meter = (StarMeter if solver.coordinated else PeerMeter)(self.world)
+        self.world = world = World(self.setup.network, devices, seed, extras)
+        checks.flag("record", record)
+        project = itself if problem.layout.kind == "positions" else magnitude
+        self.recorder = Recorder(world, problem.start, project) if record else None
+        self.meter = (StarMeter if solver.coordinated else PeerMeter)(world)
         with np.errstate(all="ignore"):
             goal = Goal.of(problem, tolerance)
             self.warnings = [*(doubts := problem.warnings()), *goal.warnings()]
         remedy = "what the warnings advise" if doubts else self.setup.solver.remedy
-        self.monitor = Monitor(problem, self.setup.form, goal, hold, sample_every, progress, remedy)
+        self.monitor = Monitor(
+            world, problem, self.setup.form, goal, hold, sample_every, progress, remedy
+        )
 
     async def program(self, agent: Agent) -> None:
         np.seterr(all="ignore")  # for this task alone; the monitor reports an overflow
@@ -161,14 +166,13 @@ class _Job:
         from pandas import DataFrame
 
         world, monitor, solver = self.world, self.monitor, self.setup.solver
-        iterates = _Iterates(world.agents) if keep_iterates else None
-        if iterates is not None:
-            world.estimates = iterates
+        iterates = _Iterates(world) if keep_iterates else None
         checks.seconds("max_time", max_time, endless=True)
-        monitor.check(world)
-        run = yield from slices(world, self.program, max_time, monitor)
+        monitor.check()
+        observers = filter(None, (self.meter, self.recorder, iterates, monitor))
+        run = yield from slices(world, self.program, max_time, *observers)
 
-        last = monitor.row(world, run.time)
+        last = monitor.row(run.time)
         status, message = monitor.ending(last, run.status, run.message)
         history = monitor.history if monitor.history[-1:] == [last] else [*monitor.history, last]
         warnings = [*self.warnings, *run.warnings]
@@ -195,10 +199,10 @@ class _Job:
             history=DataFrame(history),
             timeline=run.timeline,
             layout=self.problem.layout,
-            topology=Topology.of(self.setup.network._union, world.agents),
+            topology=Topology.of(whole_graph(self.setup.network), world.labels),
             iterates=None if iterates is None else iterates.all,
             error=run.error,
-            recording=run.recording,
+            recording=self.recorder.recording(run.timeline) if self.recorder else None,
         )
 
     def audit(self, run: Run, status: str) -> dict[str, Any]:

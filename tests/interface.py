@@ -52,7 +52,8 @@ def of_class(name, kind):
 
 
 def current():
-    from straggler.agents import machine, mailbox, record, rounds
+    from straggler.agents import run
+    from straggler.agents.kernel import machine, mail, rounds
     from straggler.algorithms import SOLVERS
 
     found = {f"solver {name}": "" for name in SOLVERS}
@@ -64,8 +65,8 @@ def current():
                 found |= {path: ""} | of_class(path, value)
             else:
                 found[path] = signature(value) if callable(value) else ""
-    parts = machine.Clock, mailbox.Mailbox, rounds.Rounds
-    for kind in (*parts, record.MessageCounts, record.Timeline, record.Activity):
+    parts = machine.Clock, mail.Mailbox, rounds.Rounds
+    for kind in (*parts, run.MessageCounts, run.Timeline, run.Activity):
         found |= of_class(kind.__name__, kind)
     for name, command in typer.main.get_command(app).commands.items():
         found[f"straggler {name}"] = " ".join(

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ...agents import Run
-from ...agents.payload import snapshot
-from ...agents.recording import Recording
+from ...agents.run import Recording
+from ...agents.snapshots import snapshot
 from ...problems.checks import Array
 from ..outcome import Outcome
 

@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 
 from ...agents import Run
-from ...agents.recording import Recording
+from ...agents.run import Recording
 from ...network import Periodic
+from ...network.network import outages_between, whole_graph
 from ...problems.checks import Array
 from ..draw_topology import placed
 from ..drawing import drawable
@@ -78,7 +79,7 @@ def scene(
 
 
 def _run(run: Run | Outcome, kept: Recording, label: str, end: float, at: Round) -> Data:
-    topology = Topology.of(kept.network._union, kept.timeline.agents)
+    topology = Topology.of(whole_graph(kept.network), kept.timeline.agents)
     rows = map_rows(run)
     points = np.zeros((len(kept.clocks), 2)) if rows else placed(topology)[0]
     updates: list[Line] = [[] for _ in kept.clocks]
@@ -184,7 +185,7 @@ def _links(kept: Recording, topology: Topology, end: float, at: Round) -> Data:
     links = []
     for a, b in topology.links.tolist():
         pair = labels[a], labels[b]
-        cuts = [o for o in network.outages if o.start <= end and o._cuts(*pair, topology.directed)]
+        cuts = [o for o in outages_between(network, *pair) if o.start <= end]
         down = [(at(o.start), at(min(o.end, 2 * end))) for o in cuts]
         links.append([a, b, down, [int(graph.has_edge(*pair)) for graph in graphs]])
     return {"links": links, "dwell": float(periodic.dwell or 0) if periodic else 0}

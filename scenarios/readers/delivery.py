@@ -12,7 +12,7 @@ from typing import Literal
 
 import numpy as np
 
-from ...network.measured import Delivery
+from ...network.measured import Delivery, is_one_way
 from .. import notices
 from ..errors import InputError
 from .bare import as_labels, attempt, bare_rows, check_layout
@@ -50,7 +50,7 @@ def read_delivery(
     ratios = read_ratios(Path(path), channels, layout)
     both = False if symmetric is None else symmetric
     delivery = Delivery(ratios, fallback=fallback, coordinator=coordinator, symmetric=both)
-    if symmetric is None and delivery._is_one_way:
+    if symmetric is None and is_one_way(delivery):
         remedy = "Set symmetric = true to use each ratio both ways, or false for one-way links"
         notices.warn(str(path), "no link has a ratio in both directions", remedy)
     return delivery

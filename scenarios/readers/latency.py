@@ -13,7 +13,7 @@ import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
 
-from ...network.measured import Latency
+from ...network.measured import Latency, measured_one_way
 from .. import notices
 from ..errors import InputError
 from .bare import as_labels, attempt, bare_rows, check_layout
@@ -75,7 +75,7 @@ def as_latency(path: Path, measured: Measured, **options: Any) -> Latency:
     if ("rtt" in words or "roundtrip" in "".join(words)) and not latency.round_trip:
         cause = f"{called}, but are taken as one-way times"
         notices.warn(str(path), cause, "Set round_trip = true, or correct the heading")
-    if "symmetric" not in options and (one_way := latency._measured_one_way()):
+    if "symmetric" not in options and (one_way := measured_one_way(latency)):
         a, b = one_way[0]
         notices.warn(
             str(path),

@@ -8,7 +8,7 @@ from pydantic import AfterValidator
 
 from ... import network
 from ...network import checks
-from ...network.measured import MIRROR
+from ...network.measured import MIRROR, is_one_way, measured_one_way
 from ..inputs import Inputs
 from ..readers.delivery import read_ratios
 from ..readers.latency import Measured, as_latency, read_matrix
@@ -65,7 +65,7 @@ class Matrix(DelayByLink):
         graph = model.graph(labels)
         if model.fallback is None and not nx.is_connected(graph):
             own = {str(label): label for label in labels}
-            pairs = [(str(a), str(b)) for a, b in model._measured_one_way()]
+            pairs = [(str(a), str(b)) for a, b in measured_one_way(model)]
             one_way = [(own[a], own[b]) for a, b in pairs if a in own and b in own]
             if nx.is_connected(nx.compose(graph, nx.Graph(one_way))):
                 a, b = one_way[0]
@@ -109,7 +109,7 @@ class Delivery(Table):
         )
 
     def graph(self, model: network.Delivery) -> nx.Graph:
-        if self.two_way and model._is_one_way:
+        if self.two_way and is_one_way(model):
             raise ValueError(
                 f"no link has a delivery ratio in both directions; {MIRROR}, "
                 "or two_way = false for one-way links"

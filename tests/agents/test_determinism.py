@@ -13,8 +13,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from straggler.agents import Devices, RandomSleep, Stragglers, simulate
+from straggler.agents.kernel.world import World
+from straggler.agents.observer import Observer
 from straggler.agents.simulation import run_now, slices
-from straggler.agents.world import World
 from straggler.network import BurstyLoss, Exponential, Network, Partition, Uniform
 
 DEVICES = Devices(
@@ -140,12 +141,12 @@ def test_two_programs_meet_the_same_sleep_schedule(seed):
 
 @given(every=st.floats(0.004, 1), updates=st.integers(1, 9), seed=st.integers(0, 2**32))
 def test_watching_does_not_alter_a_run(every, updates, seed):
-    class Sampler:
+    class Sampler(Observer):
         due = 0.0
 
-        def look(self, world, time):
+        def look(self, time):
             samples.append((time, world.updates))
-            self.due, world.pause_at = time + every, world.updates + updates
+            self.due, self.due_updates = time + every, world.updates + updates
 
     samples, watched, unwatched = [], [], []
     world = World(NETWORK, DEVICES, seed)

@@ -218,7 +218,9 @@ async def plays_ping_pong(agent):
     [sleeps_too_little, yields_to_asyncio, polls_the_mailbox, publishes, plays_ping_pong],
 )
 def test_spinning_without_time_passing_is_an_error(program, monkeypatch):
-    monkeypatch.setattr("straggler.agents.world._SPIN_LIMIT", 0)  # 1,000 turns an agent remain
+    monkeypatch.setattr(
+        "straggler.agents.kernel.world._SPIN_LIMIT", 0
+    )  # 1,000 turns an agent remain
     run = simulate(program, Network(nx.path_graph(2)), max_time=2e9)
     assert run.status == "failed"
     assert "spinning without time passing" in run.message
@@ -229,7 +231,7 @@ def test_spinning_is_caught_at_the_real_limit():
 
 
 def test_turns_at_different_instants_do_not_add_up_to_spinning(monkeypatch):
-    monkeypatch.setattr("straggler.agents.world._SPIN_LIMIT", 0)
+    monkeypatch.setattr("straggler.agents.kernel.world._SPIN_LIMIT", 0)
     assert simulate(tick, ALONE, max_time=3000).status == "time-limit"
 
 

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 from toys import LOSSY, UNEVEN, Smoothing
 
-from straggler.agents import Devices, ScriptedSleep, meter
-from straggler.agents.tallies import Histogram, Past
+from straggler.agents import Devices, ScriptedSleep
+from straggler.agents.asynchrony import Histogram
 from straggler.algorithms import (
     COORDINATOR,
     AsyFlexa,
@@ -22,6 +22,8 @@ from straggler.algorithms import (
     Solver,
     SyncAdmm,
 )
+from straggler.analysis.measuring import meter
+from straggler.analysis.measuring.tallies import Past
 from straggler.network import Network
 from straggler.problems import Lasso
 from straggler.scenarios import solve, solving

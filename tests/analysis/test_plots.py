@@ -11,7 +11,7 @@ from matplotlib.textpath import TextPath
 from numpy.testing import assert_allclose, assert_array_equal
 
 from straggler.agents import Devices, ScriptedSleep
-from straggler.agents.record import Activity, Timeline
+from straggler.agents.run import Activity, Timeline
 from straggler.algorithms import AsyncAdmm, SyncAdmm
 from straggler.analysis import plot_convergence
 from straggler.analysis.draw_timeline import shared_end

@@ -15,7 +15,7 @@ import pytest
 from browser import browser, visit  # noqa: F401
 from numpy.testing import assert_array_equal
 
-from straggler.agents.record import Timeline
+from straggler.agents.run import Timeline
 from straggler.algorithms import AsyncAdmm, SyncAdmm
 from straggler.analysis.drawing import Sheet
 from straggler.analysis.outcome import Topology

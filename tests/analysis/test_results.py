@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from straggler.agents.record import Activity, MessageCounts, Timeline
+from straggler.agents.run import Activity, MessageCounts, Timeline
 from straggler.analysis import Result, Results
 from straggler.analysis.aggregate import median_curve, spread
 from straggler.analysis.outcome import Topology

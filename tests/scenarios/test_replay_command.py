@@ -44,7 +44,7 @@ def test_a_finished_folder_gains_a_replay_that_the_report_keeps_linking_to(strag
 
 @pytest.mark.parametrize("most", [300, 40_000])
 def test_the_page_is_that_of_the_whole_runs_recorded(straggler, no_report, monkeypatch, most):
-    monkeypatch.setattr("straggler.agents.recording.MOST_MESSAGES", most)
+    monkeypatch.setattr("straggler.agents.recorder.MOST_MESSAGES", most)
     monkeypatch.setattr("straggler.scenarios.replays.MOST_MESSAGES", most)
     assert straggler(*RUN, "--replay").code == 0
     jobs = load_scenario(Path("six.toml"), []).jobs

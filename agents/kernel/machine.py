@@ -2,15 +2,15 @@
 
 import asyncio
 import math
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Mapping
 
-from ..network.instants import slack
-from ..network.loop import VirtualLoop
-from ..network.streams import stream
-from .devices import Device
-from .meter import Meter
-from .record import COMPUTE, Activity, Record, Span, Timeline
-from .sleep import Nap
+from ...network.distributions import draws
+from ...network.instants import slack
+from ...network.streams import stream
+from ..devices import Device
+from ..run import Activity, Span, Timeline
+from .ledger import COMPUTE, Ledger
+from .loop import VirtualLoop
 
 
 class Clock:
@@ -60,9 +60,10 @@ class Machine:
     """Owns one agent's tasks and timers, which the loop holds back while it sleeps."""
 
     def __init__(
-        self, loop: VirtualLoop, record: Record, device: Device, index: int, seed: int, name: str
+        self, loop: VirtualLoop, ledger: Ledger, device: Device, index: int, seed: int, name: str
     ) -> None:
-        self.index = index
+        self.index, self.seed, self.name = index, seed, name
+        self.code = float(index)  # for the ledger
         self.clock = Clock(loop, device)
         self.crash = math.inf if device.crash is None else loop.instants.at(float(device.crash))
         self.deaf = device.sleep is not None and device.sleep.deaf
@@ -73,13 +74,10 @@ class Machine:
         self.stopped: float | None = None
         self.crashed = False
         self.updates = 0
-        self.meter: Meter | None = None
-        self._loop, self._record = loop, record
+        self.loop, self.observers, self._ledger = loop, ledger.observers, ledger
         self._speed = float(device.speed)
-        self._durations = device.compute._draws(seed, "compute", name)
-        self._naps: Iterator[Nap] = iter(())
-        if device.sleep:
-            self._naps = device.sleep._naps(stream(seed, "sleep", name))
+        self._durations = draws(device.compute, seed, "compute", name)
+        self._naps = device.sleep._naps(stream(seed, "sleep", name)) if device.sleep else iter(())
         self._nap = (0.0, 0.0)
         self._slept = self._computed = 0.0
         self._jobs, self._busy_since = 0, 0.0
@@ -94,28 +92,31 @@ class Machine:
         self.awake_until = min(self._nap[0], self.crash)
         return now if now < self._nap[0] else self._nap[1]
 
+    def misses(self, now: float) -> bool:
+        return now >= self.crash or (self.deaf and self.resumes_at(now) > now)
+
     def _pass_naps(self, now: float) -> None:
         while self._nap[1] <= now:
             if self.stopped is None:
                 self._slept += self._nap[1] - self._nap[0]
             start, end = next(self._naps, (math.inf, math.inf))
-            self._nap = self._loop.instants.at(start), self._loop.instants.at(end)
-            if self.stopped is None and self._nap[0] < self._record.keep_until:
-                self._record.keep(self._kept_naps, self._nap)
+            self._nap = self.loop.instants.at(start), self.loop.instants.at(end)
+            if self.stopped is None and self._nap[0] < self._ledger.keep_until:
+                self._ledger.keep(self._kept_naps, self._nap)
 
     async def compute(self, work: float) -> None:
         """Take the time that `work` needs. A nap interrupts it, and it goes on afterward."""
         if not 0 <= work < math.inf:
             raise ValueError(f"work is {work}; give a finite amount, 0 or more")
-        loop, record = self._loop, self._record
-        remaining, lag = float(work) * next(self._durations) / self._speed, 0.0
+        loop, ledger, instants = self.loop, self._ledger, self.loop.instants
+        left, lag = float(work) * next(self._durations) / self._speed, 0.0
         while True:
             start = loop.now
-            end = done = loop.instants.after(start, remaining, lag)
+            end = done = instants.after(start, left, lag) if instants.merging else start + left
             if done > self.awake_until:
                 end = self.awake_until
-                lag = loop.instants.lag(done) - loop.instants.lag(end)
-            record.events += COMPUTE, start, self.index, end
+                lag = instants.lag(done) - instants.lag(end)
+            ledger.events += COMPUTE, start, self.code, end
             if not self._jobs:
                 self._busy_since = start
             self._jobs += 1
@@ -132,11 +133,11 @@ class Machine:
                 self._jobs -= 1
                 if not self._jobs:
                     self._computed += end - self._busy_since
-                if start < record.keep_until and start < end:
-                    record.keep(self._kept_work, (start, end))
+                if start < ledger.keep_until and start < end:
+                    ledger.keep(self._kept_work, (start, end))
             if end == done:
                 return
-            remaining = done - end
+            left = done - end
 
     def stop(self, now: float, *, crashed: bool = False) -> None:
         """Close the account of an agent that has returned or crashed."""
@@ -168,10 +169,10 @@ class Machine:
         )
 
 
-def timeline(machines: Mapping[Hashable, Machine], record: Record, now: float) -> Timeline:
+def timeline(machines: Mapping[Hashable, Machine], ledger: Ledger, now: float) -> Timeline:
     """The timeline of a run that has ended."""
     for machine in machines.values():
         if machine.stopped is None:
-            machine.resumes_at(now)  # naps that nobody has asked about may fill the record yet
-    kept = min(now, record.keep_until)
+            machine.resumes_at(now)  # naps that nobody has asked about may fill the ledger yet
+    kept = min(now, ledger.keep_until)
     return Timeline(kept, {label: m.activity(now, kept) for label, m in machines.items()})

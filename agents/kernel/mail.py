@@ -6,13 +6,14 @@ is read.
 """
 
 import asyncio
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from dataclasses import dataclass
 from heapq import heappop, heappush
 from typing import Any
 
-from ..network.loop import Timer, VirtualLoop
-from .record import MessageCounts
+from ..observer import Letter
+from .ledger import Ledger
+from .loop import Timer, VirtualLoop
 
 
 @dataclass(slots=True, eq=False)
@@ -25,11 +26,9 @@ class Message:
     sent_at: float
 
 
-#: The sender, a snapshot that the receivers share, the function that copies it, `sent_at`, and
-#: the meter's stamp.
-Letter = tuple[Hashable, Any, Callable[[Any], Any], float, Any]
 #: The time of arrival, the loop's ticket, `seq`, and the letter.
 Entry = tuple[float, int, int, Letter]
+_blank = object.__new__  # filling in a message is quicker than calling its __init__
 
 
 @dataclass(slots=True, eq=False)
@@ -42,12 +41,12 @@ class _Waiter:
 class Mailbox:
     """The messages that have reached an agent. `len(mailbox)` is the number not yet read."""
 
-    def __init__(self, loop: VirtualLoop, counts: MessageCounts) -> None:
-        self._loop, self._counts = loop, counts
+    def __init__(self, loop: VirtualLoop, ledger: Ledger, index: int) -> None:
+        self._loop, self._index = loop, index
+        self._counts, self._observers = ledger.counts, ledger.observers
         self._mail: list[Entry] = []
         self._newest: dict[Hashable, Message] = {}
         self._seqs: dict[Hashable, int] = {}
-        self._held: dict[Hashable, Any] = {}
         self._waiters: list[_Waiter] = []
 
     def __len__(self) -> int:
@@ -65,6 +64,8 @@ class Mailbox:
         """
         self._loop.poll()
         mail, newest, seqs, horizon = self._mail, self._newest, self._seqs, self._loop.horizon
+        if tell := self._observers.read:
+            tell(self._index, self._arrived(), True)
         filed, fresh = len(mail), {}
         while mail and mail[0] < horizon:
             _, _, seq, letter = heappop(mail)
@@ -72,21 +73,31 @@ class Mailbox:
             if seq > seqs.get(sender, -1):
                 seqs[sender], fresh[sender] = seq, letter
         self._counts.delivered += filed - len(mail)
-        for sender, payload, copy, sent_at, stamp in fresh.values():
-            self._held[sender] = stamp
-            newest[sender] = Message(sender, copy(payload), seqs[sender], sent_at)
+        for sender, payload, copy, sent_at, _ in (letters := fresh.values()):
+            message = _blank(Message)
+            message.sender, message.seq, message.sent_at = sender, seqs[sender], sent_at
+            message.payload, newest[sender] = copy(payload), message
+        if tell := self._observers.heard:
+            tell(self._index, letters)
         return newest.copy()
+
+    def _arrived(self) -> list[tuple[Hashable, int]]:
+        return [(entry[3][0], entry[2]) for entry in self._mail if entry < self._loop.horizon]
 
     def _take(self, just_one: bool = False) -> list[Message]:
         self._loop.poll()
         mail, horizon = self._mail, self._loop.horizon
         taken: list[Message] = []
         while mail and mail[0] < horizon:
-            _, _, seq, (sender, payload, copy, sent_at, stamp) = heappop(mail)
+            _, _, seq, letter = heappop(mail)
+            sender, payload, copy, sent_at, _ = letter
             taken.append(message := Message(sender, copy(payload), seq, sent_at))
             if seq > self._seqs.get(sender, -1):
                 self._seqs[sender], self._newest[sender] = seq, message
-                self._held[sender] = stamp
+                if tell := self._observers.heard:
+                    tell(self._index, (letter,))
+            if tell := self._observers.read:
+                tell(self._index, [(sender, seq)], False)
             if just_one:
                 break
         self._counts.delivered += len(taken)

@@ -2,91 +2,83 @@
 
 import asyncio
 import inspect
-import math
-from collections.abc import Awaitable, Callable, Collection, Hashable, Iterable
+from collections.abc import Callable, Collection, Hashable
 from typing import Any
 
-from ..network import Network, checks
-from ..network.loop import Timer, VirtualLoop
-from ..network.owners import Owner, context_of
-from ..network.streams import stable_names
-from .agent import Agent
-from .devices import Devices
+from ...network import Network, checks
+from ...network.network import whole_graph
+from ...network.streams import stable_names
+from ..devices import Devices, assign
+from ..run import AgentError, Status
+from .ledger import RETURN, Ledger
+from .loop import Timer, VirtualLoop
 from .machine import Machine
+from .owners import Owner, context_of
 from .post import Post
-from .record import RETURN, Record
-from .recording import Recorder
-from .run import AgentError, Status
-
-Program = Callable[[Agent], Awaitable[Any]]
+from .rounds import Rounds
 
 #: So many turns at one instant, and more on a larger graph, count as spinning.
 _SPIN_LIMIT = 500_000
 
 
 class World:
-    """The agents of one run on their network. `extras` are agents that a solver has added."""
+    """One run, which observers see as a `View`. `extras` are agents that a solver has added."""
 
     def __init__(
-        self,
-        network: Network,
-        devices: Devices,
-        seed: int,
-        extras: Collection[Hashable] = (),
-        *,
-        record: bool = False,
+        self, network: Network, devices: Devices, seed: int, extras: Collection[Hashable] = ()
     ) -> None:
         if not isinstance(network, Network):
             raise TypeError(f"{network!r} is not a Network; wrap a graph as Network(graph)")
         if not isinstance(devices, Devices):
             raise TypeError(f"devices is {devices!r}; give Devices(...)")
-        graph = network._union
+        graph = whole_graph(network)
         if graph is None:
             raise ValueError("the network has no graph; give one, as in Network(nx.cycle_graph(8))")
         self.network = network
         self.seed = checks.count("seed", seed)
-        self.names = stable_names(graph)
-        self.devices = devices._assign(self.names, self.seed, extras)
+        names = stable_names(graph)
+        self.devices = assign(devices, names, self.seed, extras)
         spin_limit = _SPIN_LIMIT + 1_000 * len(graph) + 20 * graph.number_of_edges()
         self.loop = VirtualLoop(self.fail, spin_limit)  # type: ignore[abstract]
         self.loop.instants.merging = all(device.is_steady for device in self.devices.values())
-        self.record = Record()
+        self.labels, self.ledger = list(names), Ledger()
+        self.counts, self.observers = self.ledger.counts, self.ledger.observers
         self.machines = {
-            label: Machine(self.loop, self.record, self.devices[label], index, self.seed, name)
-            for index, (label, name) in enumerate(self.names.items())
+            label: Machine(self.loop, self.ledger, self.devices[label], index, self.seed, name)
+            for index, (label, name) in enumerate(names.items())
         }
-        checks.flag("record", record)
-        self.recorder = Recorder(self) if record else None
-        self.post: Post = self.recorder or Post(
-            self.loop, self.record, network, self.machines, self.seed, self.names
-        )
-
-        def ordered(labels: Iterable[Hashable]) -> tuple[Hashable, ...]:
-            return tuple(sorted(labels, key=lambda label: self.machines[label].index))
-
-        senders = graph.pred if graph.is_directed() else graph.adj
-        self.agents = {
-            label: Agent(self, label, ordered(graph.adj[label]), ordered(senders[label]))
-            for label in self.names
-        }
+        self.post = Post(self.loop, self.ledger, network, self.machines)
+        self._rounds: dict[Hashable, Rounds] = {}
         self.returns: dict[Hashable, Any] = {}
         self.estimates: dict[Hashable, Any] = {}
-        self.active = len(graph)
-        self.updates = 0
-        #: The loop pauses at the end of the instant in which `updates` reaches this.
-        self.pause_at = math.inf
+        self.active, self.updates = len(graph), 0
         self.ending: tuple[Status, str] | None = None
         self.error: AgentError | None = None
         self._crashes: dict[Machine, Timer] = {}
 
-    def start(self, program: Program) -> None:
+    @property
+    def time(self) -> float:
+        return self.loop.now
+
+    def unheard(self) -> int:
+        return sum(r.seq > 0 and a not in r.mailbox._seqs for (a, _), r in self.post.routes.items())
+
+    def lags(self, agent: Hashable, peer: Hashable) -> bool:
+        asked, box = self.post.routes.get((agent, peer)), self.post.mailboxes[agent]
+        return bool(asked and (box._mail or box._seqs.get(peer, -1) + 1 < asked.seq))
+
+    def rounds(self, label: Hashable) -> Rounds:
+        if label not in self._rounds:
+            self._rounds[label] = Rounds(self.post, label, self.rounds)
+        return self._rounds[label]
+
+    def start(self, program: Callable[[Hashable], object]) -> None:
+        """Give each agent a task that awaits `program(label)`."""
         for label, machine in self.machines.items():
-            life = self._live(program, self.agents[label])
-            self.loop.create_task(life, context=context_of(machine))
+            self.loop.create_task(self._live(program, label), context=context_of(machine))
             self._crashes[machine] = self.loop.at(machine.crash, self._crash, machine)
 
     def end(self, status: Status, message: str) -> None:
-        """Stop the run. The first reason given stands."""
         self.ending = self.ending or (status, message)
         self.loop.halt()
 
@@ -114,10 +106,10 @@ class World:
         interrupted = self.ending is not None and self.ending[0] == "interrupted"
         return not interrupted and not getattr(owner, "crashed", False)
 
-    async def _live(self, program: Program, agent: Agent) -> None:
-        machine = agent._machine
+    async def _live(self, program: Callable[[Hashable], object], label: Hashable) -> None:
+        machine = self.machines[label]
         try:
-            started: object = program(agent)
+            started = program(label)
             if not inspect.isawaitable(started):
                 raise TypeError("the program cannot be awaited; define it with async def")
             value = await started
@@ -128,7 +120,7 @@ class World:
                 self.fail(machine, error)
             return
         if not self.loop.is_closed():
-            self.returns[agent.id] = value
+            self.returns[label] = value
             self.loop.retire(machine)
             self.loop.cancel(self._crashes[machine])
             self._stop(machine, crashed=False)
@@ -137,10 +129,10 @@ class World:
         self._stop(timer.item, crashed=True)
 
     def _stop(self, machine: Machine, *, crashed: bool) -> None:
-        self.record.events += RETURN, self.loop.now, machine.index, crashed
+        self.ledger.events += RETURN, self.loop.now, machine.index, crashed
         machine.stop(self.loop.now, crashed=crashed)
-        if machine.meter and not crashed:
-            machine.meter.returned(machine.index)
+        if self.observers.returned and not crashed:
+            self.observers.returned(machine.index)
         self.active -= 1
         if not self.active:
             self.loop.pause()

@@ -20,9 +20,8 @@ from typing import Any, Literal
 
 import simpy
 
-from .instants import Instants
-from .owners import OWNER as OWNER
-from .owners import Owner, claimed
+from ...network.instants import Instants
+from .owners import OWNER, Owner, claimed
 from .tasks import OnError, TaskLoop, outside_task
 
 #: Messages come and go by the thousand and form no cycles, so collecting seldom saves much time.

@@ -275,7 +275,7 @@ def test_a_clock_far_behind_reaches_a_deadline_finer_than_true_time(compute):
 
 @COMPUTE
 def test_waits_too_short_to_move_time_still_count_as_spinning(compute, monkeypatch):
-    monkeypatch.setattr("straggler.agents.world._SPIN_LIMIT", 0)
+    monkeypatch.setattr("straggler.agents.kernel.world._SPIN_LIMIT", 0)
 
     async def program(agent):
         await agent.sleep(1)

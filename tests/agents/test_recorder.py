@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scripted import scripted_run
 
-from straggler.agents import Devices, RandomSleep, recording, simulate
+from straggler.agents import Devices, RandomSleep, recorder, simulate
 from straggler.network import Network, ScriptedLoss, Uniform
 
 
@@ -103,7 +103,7 @@ def test_a_long_run_keeps_only_whole_instants_at_its_start(monkeypatch, limit, m
             await agent.sleep(1)
 
     network = Network(nx.path_graph(2), delay=0.5)
-    monkeypatch.setattr(recording, limit, most)
+    monkeypatch.setattr(recorder, limit, most)
     run = simulate(program, network, record=True)
     assert 9.99 < run.recording.end < 10
     assert len(run.recording.messages) == len(run.recording.updates) == 20

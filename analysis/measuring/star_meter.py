@@ -1,16 +1,15 @@
 """Staleness in a run with a coordinator, where it builds up on the way there and back."""
 
-from collections.abc import Hashable
-from typing import TYPE_CHECKING, Any
+from collections.abc import Hashable, Iterable
+from typing import Any
 
 import numpy as np
 
-from ..network.network import COORDINATOR
+from ...agents.asynchrony import Floats
+from ...agents.observer import Letter, View
+from ...network.network import COORDINATOR
 from .meter import FRESH, Meter, table, whole
-from .tallies import Floats, Gaps, Watched
-
-if TYPE_CHECKING:
-    from .world import World
+from .tallies import Gaps
 
 
 class StarMeter(Meter):
@@ -20,43 +19,49 @@ class StarMeter(Meter):
     those that it has read, with its own count of iterations, which tells an answer from a repeat.
     """
 
-    def __init__(self, world: "World") -> None:
-        super().__init__(world)
-        self._center = self._workers.pop(COORDINATOR)
-        world.post.mailboxes[COORDINATOR]._held = Watched(self._read)
+    def __init__(self, view: View) -> None:
+        super().__init__(view)
+        self._center, self._center_updates = self._workers.pop(COORDINATOR), 0
         self._answers: dict[Hashable, Any] = {}
         self._last_update = [0] * self._size
         self._answer_gaps, self._turns = Gaps(self._size, 3), Gaps(self._size, 1)
-        self._boxes = list(world.post.mailboxes.items())
 
-    def stamp(self, index: int) -> Any:
-        center = self._center
-        if index == center.index:
-            iterations = self._iterations[index]
-            return self._world.updates, self._loop.now, center.updates, iterations
-        return self._held[index].get(COORDINATOR, FRESH), self._iterations[index]
+    def stamp(self, sender: int) -> Any:
+        iterations = self._iterations[sender]
+        if sender == self._center:
+            return self._view.updates, self._view.time, self._center_updates, iterations
+        return self._held[sender].get(COORDINATOR, FRESH), iterations
 
-    def published(self, index: int) -> None:
-        self._last_update[index] = self._world.updates
-        super().published(index)
+    def heard(self, agent: int, letters: Iterable[Letter]) -> None:
+        for sender, _, _, _, stamp in letters:
+            if agent == self._center:
+                self._sample(sender, stamp)
+            else:
+                self._held[agent][sender] = stamp
 
-    def iterated(self, index: int) -> None:
-        label, box = self._boxes[index]
-        asked = self._world.post._routes.get((label, COORDINATOR))
-        if asked and (box._mail or box._seqs.get(COORDINATOR, -1) + 1 < asked.seq):
-            self._unanswered += 1
-        super().iterated(index)
+    def published(self, agent: int, time: float, estimate: Any) -> None:
+        self._last_update[agent] = number = self._view.updates
+        self._center_updates += agent == self._center
+        self._updates += agent, number, time, self._iterations[agent], len(self._samples)
+        if not self._stepping[agent]:
+            self.iterated(agent, time)
+        elif len(self._updates) + len(self._samples) > self._batch:
+            self._flush()
+
+    def iterated(self, agent: int, time: float) -> None:
+        self._unanswered += self._view.lags(self._view.labels[agent], COORDINATOR)
+        super().iterated(agent, time)
 
     def _counter(self) -> int:
         """Which entry of the coordinator's stamp says how far it has moved on."""
-        return 2 if self._center.updates else 3 if self.stepping[self._center.index] else 0
+        return 2 if self._center_updates else 3 if self._stepping[self._center] else 0
 
-    def _read(self, sender: Hashable, stamp: Any) -> None:
+    def _sample(self, sender: Hashable, stamp: Any) -> None:
         if (then := stamp[0]) is FRESH or stamp == self._answers.get(sender):
             return
         self._answers[sender] = stamp
-        index, counter = self._workers[sender].index, self._counter()
-        now = self.stamp(self._center.index)
+        index, counter = self._workers[sender], self._counter()
+        now = self.stamp(self._center)
         others = now[0] - then[0] - (self._last_update[index] > then[0])
         moved = now[counter] - then[counter] if counter else others
         self._samples += index, now[0], now[1], now[counter], moved, others, now[1] - then[1]
@@ -81,10 +86,10 @@ class StarMeter(Meter):
         if self._held[index].get(COORDINATOR) is FRESH:
             return count, gaps
         answers = self._answer_gaps
-        end = np.array([updates + 1, time, self.stamp(self._center.index)[self._counter()] + 1])
+        end = np.array([updates + 1, time, self.stamp(self._center)[self._counter()] + 1])
         if index in self._returned:
             end[2] = answers.last[index, 2]
         between = np.maximum(answers.longest[index], end - answers.last[index])
-        if self._center.updates == self._world.updates:  # only the coordinator publishes
+        if self._center_updates == self._view.updates:  # only the coordinator publishes
             return int(answers.count[index]), between
         return count, np.append(gaps[:2], between[2])

@@ -9,16 +9,14 @@ import asyncio
 import math
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from ..network.loop import Timer
-from .meter import FRESH
-from .payload import snapshot
-from .post import Kind
-from .sizes import scalars
-
-if TYPE_CHECKING:
-    from .agent import Agent
+from ...network.distributions import high
+from ..observer import Header
+from ..sizes import scalars
+from ..snapshots import snapshot
+from .loop import Timer
+from .post import Post
 
 _SHORTEST_TIMEOUT = 1e-3
 #: After this many tries the pauses grow, to the time waited so far divided by this number.
@@ -28,21 +26,21 @@ _STEADY_TRIES = 64
 class _Stream:
     """The numbered packets from one agent to one neighbor."""
 
-    def __init__(self, source: "Agent", target: "Agent") -> None:
-        post = source._world.post
-        self.source, self.target = source, target
-        self.route = post.route(source.id, target.id)
+    def __init__(self, source: "Rounds", target: "Rounds") -> None:
+        post, a, b = source._post, source._label, target._label
+        self.source, self.accept = a, target._accept
+        self.route = post.route(a, b)
         self.sent = 0
         self.acknowledged = not self.route.channel.lossless or self.route.receiver.deaf
         if not self.acknowledged:
             return
-        if not post.graph.has_edge(target.id, source.id):
+        if not post.graph.has_edge(b, a):
             raise ValueError(
-                f"the link from {source.id!r} to {target.id!r} can lose messages and has no way "
+                f"the link from {a!r} to {b!r} can lose messages and has no way "
                 "back for acknowledgments; give reliable rounds links in both directions"
             )
-        self.back = post.route(target.id, source.id)
-        round_trip = self.route.channel.link.delay._high + self.back.channel.link.delay._high
+        self.back = post.route(b, a)
+        round_trip = high(self.route.channel.link.delay) + high(self.back.channel.link.delay)
         self.timeout = max(1.1 * round_trip, _SHORTEST_TIMEOUT)
 
 
@@ -65,19 +63,19 @@ class Rounds:
     traffic is counted with all other messages, but never shows in the mailbox.
     """
 
-    def __init__(self, agent: "Agent") -> None:
-        self._agent = agent
-        self._loop, self._post = agent._world.loop, agent._world.post
+    def __init__(self, post: Post, label: Hashable, of: Callable[[Hashable], "Rounds"]) -> None:
+        self._post, self._label, self._of = post, label, of
+        self._machine, self._loop = post.machines[label], post.machines[label].loop
+        self._neighbors = post.neighbors(label)
         self._streams: dict[Hashable, _Stream] = {}
         self._inbox: dict[tuple[Hashable, int], Any] = {}
-        self._taken = dict.fromkeys(agent.in_neighbors, 0)
+        self._taken = dict.fromkeys(post.neighbors(label, inward=True), 0)
         self._missing: dict[tuple[Hashable, int], None] = {}
         self._complete: asyncio.Future[None] | None = None
 
     async def share(self, payload: Any) -> dict[Hashable, Any]:
         """Send `payload` to every neighbor, and return what each of them shared."""
-        agent = self._agent
-        return await self.exchange(dict.fromkeys(agent.neighbors, payload), agent.in_neighbors)
+        return await self.exchange(dict.fromkeys(self._neighbors, payload), self._taken)
 
     async def exchange(
         self, payloads: Mapping[Any, Any], expect: Iterable[Hashable] | None = None
@@ -92,7 +90,7 @@ class Rounds:
         for sender in dict.fromkeys(payloads if expect is None else expect):
             if sender not in self._taken:
                 raise ValueError(
-                    f"agent {self._agent.id!r} expects {sender!r}, which has no link to it; "
+                    f"agent {self._label!r} expects {sender!r}, which has no link to it; "
                     "expect only agent.in_neighbors"
                 )
             wanted.append((sender, self._taken[sender]))
@@ -110,18 +108,14 @@ class Rounds:
         for key in wanted:
             received[key[0]] = self._inbox.pop(key)
             self._taken[key[0]] += 1
-            if not key[1]:
-                self._agent.mailbox._held.setdefault(key[0], FRESH)
-        if recorder := self._agent._world.recorder:
-            for sender, number in wanted:
-                recorder.read(sender, self._agent._machine.index, number, in_round=True)
+        if tell := self._machine.observers.exchanged:
+            tell(self._machine.index, wanted)
         return received
 
     def _send(self, neighbor: Hashable, payload: Any) -> None:
         if (stream := self._streams.get(neighbor)) is None:
-            self._post.route(self._agent.id, neighbor)
-            stream = _Stream(self._agent, self._agent._world.agents[neighbor])
-            self._streams[neighbor] = stream
+            self._post.route(self._label, neighbor)  # refuses a stranger
+            stream = self._streams[neighbor] = _Stream(self, self._of(neighbor))
         size = scalars(payload, self._post.doubts)
         packet = _Packet(stream, stream.sent, snapshot(payload), size, self._loop.now)
         stream.sent += 1
@@ -129,17 +123,15 @@ class Rounds:
 
     def _transmit(self, packet: _Packet) -> None:
         stream, now = packet.stream, self._loop.now
-        kind: Kind = "repeat" if packet.tries else "round"
-        about = kind, packet.number, packet.first_sent
-        for arrival in self._post.transmit(stream.route, packet.size, *about):
-            self._post.deliver(stream.route, arrival, stream.target.rounds._accept, packet)
+        header: Header = "repeat" if packet.tries else "round", packet.number, packet.first_sent
+        self._post.transmit(stream.route, packet.size, header, stream.accept, packet)
         if stream.acknowledged:
             packet.tries += 1
             pause = max(stream.timeout, (now - packet.first_sent) / _STEADY_TRIES)
             if bandwidth := stream.back.channel.link.bandwidth:
                 pause += packet.size / bandwidth  # the answer may queue behind a like packet
             queued = max(0.0, stream.route.channel.free_at - now)
-            due = self._loop.instants.after(self._agent.clock._after(pause), queued)
+            due = self._loop.instants.after(self._machine.clock._after(pause), queued)
             packet.timer = self._loop.at(due, self._repeat, packet)
 
     def _repeat(self, timer: Timer) -> None:
@@ -163,7 +155,7 @@ class Rounds:
         self._post.counts.delivered += 1
         if not packet.received:
             packet.received = True
-            key = packet.stream.source.id, packet.number
+            key = packet.stream.source, packet.number
             self._inbox[key] = packet.payload
             if key in self._missing:
                 del self._missing[key]
@@ -175,11 +167,9 @@ class Rounds:
     def _acknowledge(self, packet: _Packet) -> None:
         if self._once_awake(self._acknowledge_late, packet):
             return
-        stream = packet.stream
         self._post.counts.acknowledgments += 1
-        now = self._loop.now
-        for arrival in self._post.transmit(stream.back, 0, "acknowledgment", packet.number, now):
-            self._post.deliver(stream.back, arrival, self._settle, packet)
+        header: Header = "acknowledgment", packet.number, self._loop.now
+        self._post.transmit(packet.stream.back, 0, header, self._settle, packet)
 
     def _acknowledge_late(self, timer: Timer) -> None:
         self._acknowledge(timer.item)
@@ -192,7 +182,7 @@ class Rounds:
 
     def _once_awake(self, action: Callable[[Timer], None], packet: _Packet) -> Timer | None:
         """If this agent is asleep, put `action` off until it wakes and return the timer."""
-        machine, now = self._agent._machine, self._loop.now
+        machine, now = self._machine, self._loop.now
         if now >= machine.awake_until and (wake := machine.resumes_at(now)) > now:
             return self._loop.at(wake, action, packet)
         return None

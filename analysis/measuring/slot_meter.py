@@ -4,14 +4,7 @@ In a slot an agent sends its votes, may publish its block and send that, and the
 copies. The papers take every vote and every block to be the sender's current one when it is used.
 """
 
-from collections.abc import Hashable, Mapping
-from functools import partial
-from typing import TYPE_CHECKING, Any
-
-from .tallies import Watched
-
-if TYPE_CHECKING:
-    from .mailbox import Mailbox
+from typing import Any
 
 
 class SlotMeter:
@@ -22,20 +15,23 @@ class SlotMeter:
     rests: for each agent, the most slots in a row in which it chose to keep its copies.
     """
 
-    def __init__(self, boxes: Mapping[Hashable, "Mailbox"]) -> None:
-        size = len(boxes)
+    def __init__(self, size: int) -> None:
         self.old_votes, self.old_blocks, self.rests = 0, 0, [0] * size
         self._rested, self._resting, self._published = [0] * size, [False] * size, [False] * size
         #: The number of each agent's current vote and block, and of those that it holds.
         self._vote, self._block = [0] * size, [0] * size
-        self._votes: list[dict[int, int]] = [{} for _ in boxes]
-        self._blocks: list[dict[int, int]] = [{} for _ in boxes]
-        for box, votes, blocks in zip(boxes.values(), self._votes, self._blocks, strict=True):
-            box._held = Watched(partial(_read, box._held, (votes, blocks)))
+        self._votes: list[dict[int, int]] = [{} for _ in range(size)]
+        self._blocks: list[dict[int, int]] = [{} for _ in range(size)]
 
     def stamp(self, index: int, version: Any) -> Any:
         is_block = self._published[index]
         return version, is_block, index, (self._block if is_block else self._vote)[index]
+
+    def heard(self, reader: int, stamp: Any) -> Any:
+        """Take from a stamp what was added to it, and return the version."""
+        version, is_block, sender, number = stamp
+        (self._blocks if is_block else self._votes)[reader][sender] = number
+        return version
 
     def opened(self, start: int, end: int) -> None:
         self._blocks[end][start] = 0
@@ -56,11 +52,6 @@ class SlotMeter:
             self._vote[index] += 1
             self.old_blocks += _replaced(self._blocks[index], self._block)
         self._published[index] = self._resting[index] = False
-
-
-def _read(held: dict[Hashable, Any], kinds: Any, sender: Hashable, stamp: Any) -> None:
-    held[sender], is_block, index, number = stamp
-    kinds[is_block][index] = number
 
 
 def _replaced(held: dict[int, int], current: list[int]) -> int:

@@ -1,23 +1,22 @@
 """Sentences that say why a run got no further."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 
-from ..network.checks import listing
-from .agent import Agent
-from .record import MessageCounts
+from ...network.checks import listing
+from ..run import MessageCounts
 from .world import World
 
 
 def who_returned(world: World) -> str:
-    if len(world.returns) == len(world.agents):
+    if len(world.returns) == len(world.labels):
         return "Every agent returned."
     return "Every survivor returned." if world.returns else "No agent survived."
 
 
 def who_waits(world: World) -> str:
-    waiting = [agent for agent in world.agents.values() if agent._machine.stopped is None]
-    return f"Nothing can wake the agents that remain: {_some(map(_wait_of, waiting), '; ')}."
+    waits = [_wait_of(world, label) for label, m in world.machines.items() if m.stopped is None]
+    return f"Nothing can wake the agents that remain: {_some(waits, '; ')}."
 
 
 def circumstances(world: World, counts: MessageCounts) -> list[str]:
@@ -25,29 +24,28 @@ def circumstances(world: World, counts: MessageCounts) -> list[str]:
     notes = []
     if counts.lost and not counts.delivered:
         notes.append(f"No message was delivered: {counts.lost:,} of {counts.sent:,} were lost.")
-    if counts.unread > 1000 * len(world.agents):
+    if counts.unread > 1000 * len(world.labels):
         notes.append(f"{counts.unread:,} messages were never read, and took up memory.")
     if crashed := [repr(label) for label, machine in world.machines.items() if machine.crashed]:
         notes.append(f"Crashed: {_some(crashed)}.")
-    if len(world.agents) > 1:
-        alone = [repr(a.id) for a in world.agents.values() if not a.neighbors + a.in_neighbors]
-        if alone:
-            notes.append(f"Isolated, with no neighbors: {_some(alone)}.")
+    alone = [repr(label) for label in world.labels if not world.post.graph.degree(label)]
+    if alone and len(world.labels) > 1:
+        notes.append(f"Isolated, with no neighbors: {_some(alone)}.")
     return notes
 
 
-def _wait_of(agent: Agent) -> str:
-    if agent._machine.resumes_at(agent._loop.now) == math.inf:
+def _wait_of(world: World, label: Hashable) -> str:
+    if world.machines[label].resumes_at(world.time) == math.inf:
         what = "is asleep for good"
-    elif missing := list(agent.rounds._missing):
+    elif missing := list(world.rounds(label)._missing):
         what = f"waits in a round for {_some(repr(sender) for sender, _ in missing)}"
-    elif not agent.mailbox._waiters:
+    elif not world.post.mailboxes[label]._waiters:
         what = "waits on a future, event, queue or endless sleep"
-    elif agent.in_neighbors:
+    elif world.post.neighbors(label, inward=True):
         what = "waits for a message"
     else:
         what = "waits for a message but has no neighbors"
-    return f"agent {agent.id!r} {what}"
+    return f"agent {label!r} {what}"
 
 
 def _some(items: Iterable[str], separator: str = ", ") -> str:

@@ -1,24 +1,21 @@
 """Measures asynchrony from outside the agents, without touching the run.
 
-Every message carries a *stamp* that no agent sees, and a mailbox holds the stamp of the newest
-message read from each sender. Events are only logged as they happen, and worked out in batches.
+Every message carries a *stamp* that no agent sees, and the meter holds the stamp of the newest
+message read on each link. Events are only logged as they happen, and worked out in batches.
 """
 
 import math
 import struct
 from array import array
-from collections.abc import Hashable, Iterable, Iterator
-from typing import TYPE_CHECKING, Any
+from collections.abc import Hashable, Iterable
+from typing import Any
 
 import numpy as np
 
-from ..network.loop import OWNER
-from .asynchrony import Asynchrony, Pace
+from ...agents.asynchrony import Asynchrony, Floats, Histogram, Ints, Pace, Summary
+from ...agents.observer import Letter, Mark, Numbered, Observer, View
 from .slot_meter import SlotMeter
-from .tallies import Floats, Gaps, Histogram, Ints, Past, Summary
-
-if TYPE_CHECKING:
-    from .world import World
+from .tallies import Gaps, Past
 
 _BATCH = 2**15
 _BATCH_PER_AGENT = 256
@@ -28,42 +25,14 @@ _CHECK_EVERY = 16
 FRESH = array("d", (0, 0, math.inf, math.inf, math.inf))
 
 
-def counted(steps: Iterable[int]) -> Iterator[int]:
-    """`steps`, with the end of each counted as an iteration of the agent that takes them."""
-    meter: Meter | None = getattr(machine := OWNER.get(None), "meter", None)
-    if meter is None:
-        yield from steps
-        return
-    index = machine.index  # type: ignore[union-attr]
-    meter.stepping[index] = True
-    for step in steps:
-        yield step
-        meter.iterated(index)
-
-
-def in_slots(steps: Iterable[int]) -> Iterable[int]:
-    """`steps`, made known as the slots that a `SlotMeter` follows. Call it before sending."""
-    meter = getattr(OWNER.get(None), "meter", None)
-    if isinstance(meter, PeerMeter) and meter.slots is None:
-        meter.slots = SlotMeter(meter._world.post.mailboxes)
-    return steps
-
-
-def rest() -> None:
-    """Make known that the calling agent keeps its copies as they are in this slot."""
-    meter: Meter | None = getattr(machine := OWNER.get(None), "meter", None)
-    if meter and meter.slots:
-        meter.slots.rest(machine.index)  # type: ignore[union-attr]
-
-
-class Meter:
+class Meter(Observer):
     """Updates and iterations. A subclass stamps the messages, and so adds staleness."""
 
-    def __init__(self, world: "World") -> None:
-        self._world, self._loop, self._size = world, world.loop, len(world.machines)
-        self._held = [box._held for box in world.post.mailboxes.values()]
+    def __init__(self, view: View) -> None:
+        self._view, self._size = view, len(view.labels)
+        self._held: list[dict[Hashable, Any]] = [{} for _ in view.labels]
         self._batch = max(_BATCH, _BATCH_PER_AGENT * self._size)
-        self.stepping = [False] * self._size
+        self._stepping = [False] * self._size
         self._iterations = [0] * self._size
         #: Rows of agent, the run's updates, time, the agent's iterations, and samples so far.
         self._updates: list[float] = []
@@ -75,39 +44,28 @@ class Meter:
         self._staleness, self._global, self._seconds = Histogram(), Summary(), Summary()
         self._ages, self._hop = np.zeros(self._size, np.int64), 0
         self._overtaken, self._unanswered = 0, 0
-        self.slots: SlotMeter | None = None
-        self._links: list[tuple[Hashable, int]] = []
-        self._workers = dict(world.machines)
-        for machine in world.machines.values():
-            machine.meter = self
+        self._slots: SlotMeter | None = None
+        self._workers = {label: index for index, label in enumerate(view.labels)}
 
-    def stamp(self, index: int) -> Any:
-        """For a message that this agent sends now."""
-        raise NotImplementedError
+    def marked(self, agent: int, mark: Mark) -> None:
+        if mark == "counting":
+            self._stepping[agent] = True
 
-    def published(self, index: int) -> None:
-        """This agent has just made the run's latest update."""
-        iterations = self._iterations[index]
-        self._updates += index, self._world.updates, self._loop.now, iterations, len(self._samples)
-        if not self.stepping[index]:
-            self.iterated(index)
-        elif len(self._updates) + len(self._samples) > self._batch:
-            self._flush()
-
-    def iterated(self, index: int) -> None:
-        self._iterations[index] += 1
-        if self.slots:
-            self.slots.iterated(index)
-        self._ticks += index, self._world.updates, self._loop.now
+    def iterated(self, agent: int, time: float) -> None:
+        self._iterations[agent] += 1
+        if self._slots:
+            self._slots.iterated(agent)
+        self._ticks += agent, self._view.updates, time
         if len(self._ticks) > self._batch:
             self._flush()
 
-    def opened(self, sender: Hashable, start: int, end: int) -> None:
-        """The first message on a link is on its way."""
-        self._links.append((sender, end))
+    def exchanged(self, agent: int, packets: Numbered) -> None:
+        for sender, number in packets:
+            if not number:
+                self._held[agent].setdefault(sender, FRESH)
 
-    def returned(self, index: int) -> None:
-        self._returned[index] = self._world.updates, self._loop.now
+    def returned(self, agent: int) -> None:
+        self._returned[agent] = self._view.updates, self._view.time
 
     def _flush(self) -> None:
         updates, ticks = table(self._updates, 5), table(self._ticks, 3)
@@ -128,9 +86,8 @@ class Meter:
         """The figures of a run that has ended."""
         self._flush()
         most, paces, longest = max(*self._iterations, 1), {}, np.zeros(3)
-        for label, machine in self._workers.items():
-            i = machine.index
-            count, gaps = self._activity(i, *self._returned.get(i, (self._world.updates, time)))
+        for label, i in self._workers.items():
+            count, gaps = self._activity(i, *self._returned.get(i, (self._view.updates, time)))
             longest = np.maximum(longest, gaps)
             paces[label] = Pace(
                 updates=count,
@@ -139,9 +96,8 @@ class Meter:
                 skipped=max(0, int(gaps[2]) - 1),
                 frequency=min(1.0, count / most),
                 longest_iteration=float(self._tick_gaps.longest[i, 0]),
-                rests=self.slots.rests[i] if self.slots else 0,
+                rests=self._slots.rests[i] if self._slots else 0,
             )
-        boxes = list(self._world.post.mailboxes.values())
         return Asynchrony(
             agents=paces,
             staleness=self._staleness,
@@ -150,12 +106,12 @@ class Meter:
             hop=self._hop,
             gap=int(longest[0]),
             gap_seconds=float(longest[1]),
-            unheard=sum(sender not in boxes[end]._seqs for sender, end in self._links),
+            unheard=self._view.unheard(),
             lost=lost,
             overtaken=self._overtaken,
             unanswered=self._unanswered,
-            old_votes=self.slots.old_votes if self.slots else 0,
-            old_blocks=self.slots.old_blocks if self.slots else 0,
+            old_votes=self._slots.old_votes if self._slots else 0,
+            old_blocks=self._slots.old_blocks if self._slots else 0,
             time=time,
         )
 
@@ -168,36 +124,45 @@ class PeerMeter(Meter):
     filled in later, which every holder then sees, so no history of versions is needed.
     """
 
-    def __init__(self, world: "World") -> None:
-        super().__init__(world)
+    def __init__(self, view: View) -> None:
+        super().__init__(view)
         self._first = [array("d", (i, 0, 1, math.inf, math.inf)) for i in range(self._size)]
         self._versions = self._first.copy()
         self._past_updates, self._past_ticks = Past(self._size), Past(self._size)
 
-    def stamp(self, index: int) -> Any:
-        version = self._versions[index]
-        return self.slots.stamp(index, version) if self.slots else version
+    def marked(self, agent: int, mark: Mark) -> None:
+        super().marked(agent, mark)
+        if mark == "slots" and not self._slots:
+            self._slots = SlotMeter(self._size)
+        elif mark == "rest" and self._slots:
+            self._slots.rest(agent)
 
-    def opened(self, sender: Hashable, start: int, end: int) -> None:
-        super().opened(sender, start, end)
-        self._held[end][sender] = self._first[start]
-        if self.slots:
-            self.slots.opened(start, end)
+    def stamp(self, sender: int) -> Any:
+        version = self._versions[sender]
+        return self._slots.stamp(sender, version) if self._slots else version
 
-    def published(self, index: int) -> None:
-        # Every update comes this way, so `Meter.published` is written out.
-        old, samples = self._versions[index], self._samples
-        number, now = self._world.updates, self._loop.now
-        self._versions[index] = new = old[:]
-        new[1] += 1
+    def opened(self, sender: int, receiver: int) -> None:
+        self._held[receiver][self._view.labels[sender]] = self._first[sender]
+        if self._slots:
+            self._slots.opened(sender, receiver)
+
+    def heard(self, agent: int, letters: Iterable[Letter]) -> None:
+        held, slots = self._held[agent], self._slots
+        for sender, _, _, _, stamp in letters:
+            held[sender] = slots.heard(agent, stamp) if slots else stamp
+
+    def published(self, agent: int, time: float, estimate: Any) -> None:
+        old, samples, number = self._versions[agent], self._samples, self._view.updates
+        self._versions[agent] = new = old[:]
+        new[1] += 1.0
         new[2] = old[3] = number
-        old[4] = now
-        if self.slots:
-            self.slots.published(index)
-        samples += self._held[index].values()
-        self._updates += index, number, now, self._iterations[index], len(samples)
-        if not self.stepping[index]:
-            self.iterated(index)
+        old[4] = time
+        if self._slots:
+            self._slots.published(agent)
+        samples += self._held[agent].values()
+        self._updates += agent, number, time, self._iterations[agent], len(samples)
+        if not self._stepping[agent]:
+            self.iterated(agent, time)
         if not number % _CHECK_EVERY and len(self._updates) + len(samples) > self._batch:
             self._flush()
 
@@ -226,7 +191,7 @@ class PeerMeter(Meter):
 
 def table(log: list[float], columns: int) -> Floats:
     """Empty a log into an array."""
-    rows = np.frombuffer(struct.pack(f"{len(log)}d", *log)).reshape(-1, columns)
+    rows = np.frombuffer(struct.Struct(f"{len(log)}d").pack(*log)).reshape(-1, columns)
     log.clear()
     return rows
 

@@ -1,0 +1,1 @@
+"""What runs the agents: the event loop, their machines, and the post between them."""

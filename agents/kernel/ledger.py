@@ -1,0 +1,46 @@
+"""Where a run enters its events: their hash, the counts, the timeline's start, the observers."""
+
+import hashlib
+import math
+import struct
+import sys
+
+from ..observer import Observers
+from ..run import MessageCounts, Span
+
+# An event is a row of numbers, which pack quickest as floats: its kind, its time, and then
+SEND = 0.0  # the sender, the size, and the receiver and time of arrival of each copy
+COMPUTE = 1.0  # the agent and the time at which it is to finish
+PUBLISH = 2.0  # the agent
+RETURN = 3.0  # the agent and whether it crashed
+END = 4.0  # nothing
+
+_MOST_SPANS = 50_000
+_LITTLE = "@" if sys.byteorder == "little" else "<"  # the native format is quicker
+
+
+class Ledger:
+    """Collects events, and hashes them whenever `flush` is called."""
+
+    def __init__(self) -> None:
+        self.events: list[float] = []
+        self.counts, self.observers = MessageCounts(), Observers()
+        #: Spans that start at this time or later are not kept.
+        self.keep_until = math.inf
+        self._spans = 0
+        self._hash = hashlib.sha256()
+
+    def keep(self, spans: list[Span], span: Span) -> None:
+        """Add a span to an agent's list."""
+        spans.append(span)
+        self._spans += 1
+        if self._spans == _MOST_SPANS:
+            self.keep_until = span[0]
+
+    def flush(self) -> None:
+        self._hash.update(struct.Struct(f"{_LITTLE}{len(self.events)}d").pack(*self.events))
+        self.events.clear()
+
+    def fingerprint(self) -> str:
+        self.flush()
+        return self._hash.hexdigest()

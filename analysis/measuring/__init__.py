@@ -1,0 +1,1 @@
+"""Observers that measure a run, and what is made of their figures."""
