@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, replace
 from typing import ClassVar, Self
 
-from ..problems.block import Block
+from ..problems.forms.block import Block
 from .conditions import Conditions
 from .forward_backward import ForwardBackward
 from .step_rules import STEP_RULES, DiminishingStep, StepRule

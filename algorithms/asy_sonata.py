@@ -9,7 +9,7 @@ import numpy as np
 
 from ..agents import Agent
 from ..problems.checks import Array
-from ..problems.consensus import Consensus, ConsensusLocal
+from ..problems.forms.consensus import Consensus, ConsensusLocal
 from .conditions import Conditions
 from .default_steps import check_smooth, largest_lipschitz
 from .pacing import Paced, news, one_way_link, wait_out

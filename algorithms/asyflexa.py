@@ -6,9 +6,9 @@ from typing import Annotated, ClassVar, Self
 
 from ..agents import Agent
 from ..network import checks
-from ..problems.best_response import best_responses, check_choices, check_fit, toward
-from ..problems.block import Block, BlockShared
 from ..problems.checks import Array
+from ..problems.forms.best_response import best_responses, check_choices, check_fit, toward
+from ..problems.forms.block import Block, BlockShared
 from .block_worker import Worker, WorkerParameters
 from .conditions import Conditions
 from .parameter_checks import AtLeastOne, between

@@ -8,8 +8,8 @@ from typing import ClassVar, Self
 import numpy as np
 
 from ..agents import Agent
-from ..problems.consensus import Consensus, ConsensusLocal, Shared
-from ..problems.smooth import Linear
+from ..problems.forms.consensus import Consensus, ConsensusLocal, Shared
+from ..problems.terms.smooth import Linear
 from .conditions import Conditions
 from .gradient_errors import ERRORS, Errors, MiniBatch, checked, oracle_of, remedy_with
 from .model_messages import Parcel

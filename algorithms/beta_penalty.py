@@ -4,7 +4,7 @@ import statistics
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
-from ..problems.consensus import Consensus
+from ..problems.forms.consensus import Consensus
 from .parameter_checks import Accuracy, Positive
 from .solver import Solver
 

@@ -9,9 +9,9 @@ import networkx as nx
 import numpy as np
 
 from ..agents import Agent
-from ..problems.block import Block, BlockShared
 from ..problems.checks import Array
-from ..problems.columns import LinearCopy
+from ..problems.forms.block import Block, BlockShared
+from ..problems.forms.linear_blocks import LinearCopy
 from .conditions import Conditions
 from .pacing import wait_out
 from .parameter_checks import AtLeastOne, Flag, Positive, Seconds

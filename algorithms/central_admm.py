@@ -6,7 +6,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from ..agents import Agent
-from ..problems.consensus import Consensus, ConsensusLocal, Shared
+from ..problems.forms.consensus import Consensus, ConsensusLocal, Shared
 from .beta_penalty import BetaParameters
 from .conditions import Conditions
 from .mixing import VECTOR_WORK

@@ -8,8 +8,8 @@ import numpy as np
 
 from ..agents import Agent
 from ..problems import L1, Box, Partitioned, PartitionedLocal, SquaredDistance, Zero
-from ..problems.best_response import best_response, check_choices, toward
 from ..problems.checks import Array
+from ..problems.forms.best_response import best_response, check_choices, toward
 from .conditions import Conditions
 from .neighbor_messages import GradientExchange
 from .pacing import wait_out

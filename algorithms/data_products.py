@@ -4,9 +4,9 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from ..problems.block import WorkingCopy
 from ..problems.checks import Array
-from ..problems.columns import LinearCopy
+from ..problems.forms.block import WorkingCopy
+from ..problems.forms.linear_blocks import LinearCopy
 
 #: A group's number, and what a move in it adds to Ax: at these rows, or at all if they are None.
 Change = tuple[int, Array | None, Array]

@@ -4,7 +4,7 @@ from abc import abstractmethod
 from dataclasses import dataclass, replace
 from typing import Self
 
-from ..problems.consensus import Consensus
+from ..problems.forms.consensus import Consensus
 from .mixing import Mixing, MixingSolver
 from .parameter_checks import Positive
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..agents import Agent
 from ..agents.sizes import scalars
-from ..problems.consensus import Consensus, ConsensusLocal
+from ..problems.forms.consensus import Consensus, ConsensusLocal
 from .conditions import Conditions
 from .default_steps import SteppedSolver
 from .mixing import VECTOR_WORK, Mixing

@@ -9,7 +9,7 @@ import numpy as np
 from ..agents import Agent, Message
 from ..agents.sizes import scalars
 from ..problems import Consensus, ConsensusLocal
-from ..problems.consensus import Shared
+from ..problems.forms.consensus import Shared
 from .conditions import Conditions
 from .inexact_models import Model, ModelParameters, Models, next_x, next_z, trial
 from .model_messages import Parcel, scalars_held

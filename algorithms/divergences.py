@@ -7,7 +7,7 @@ import numpy as np
 
 from ..problems import Surrogate, Zero
 from ..problems.checks import Array
-from ..problems.inner import proximal_point
+from ..problems.proximal.iterative_prox import proximal_point
 from .parameter_checks import Checked, Positive
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
 from ..agents import Agent
-from ..problems.consensus import Consensus, ConsensusLocal
+from ..problems.forms.consensus import Consensus, ConsensusLocal
 from .mixing import Mixing, MultiRoundSolver
 from .parameter_checks import Positive
 from .theorems import lock_step

@@ -8,7 +8,7 @@ from ..agents import Agent
 from ..network.streams import stable_names
 from ..problems import Partitioned, PartitionedLocal
 from ..problems.checks import Array
-from ..problems.stress import NodeStress
+from ..problems.terms.stress import NodeStress
 from .conditions import Conditions
 from .solver import Solver
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..agents import Agent
 from ..network import checks
-from ..problems.block import Block, BlockShared
+from ..problems.forms.block import Block, BlockShared
 from .conditions import Conditions
 from .lock_step_team import LockStepBlocks, Team
 from .parameter_checks import Positive

@@ -6,8 +6,8 @@ from typing import ClassVar, Self
 import numpy as np
 
 from ..agents import Agent
-from ..problems.best_response import best_responses, check_choices, check_fit
-from ..problems.block import Block, BlockShared
+from ..problems.forms.best_response import best_responses, check_choices, check_fit
+from ..problems.forms.block import Block, BlockShared
 from .conditions import Conditions
 from .lock_step_team import LockStepBlocks, Team
 from .parameter_checks import Count, Flag, Positive, Share

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..agents import Agent
-from ..problems.best_response import best_responses, toward
-from ..problems.block import BlockShared
 from ..problems.checks import Array
+from ..problems.forms.best_response import best_responses, toward
+from ..problems.forms.block import BlockShared
 from .block_worker import Worker, WorkerParameters
 from .parameter_checks import Positive
 from .worker_views import View

@@ -6,7 +6,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from ..agents import Agent
-from ..problems.consensus import Consensus, ConsensusLocal
+from ..problems.forms.consensus import Consensus, ConsensusLocal
 from .default_steps import SteppedSolver, check_smooth, tracking_step
 from .mixing import Mixing
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..problems import Regularizer, Smooth, Surrogate
 from ..problems.checks import Array, choice
-from ..problems.surrogates import FAMILIES, surrogate
+from ..problems.terms.surrogates import FAMILIES, surrogate
 from .divergences import DIVERGENCES, Divergence, Euclidean
 from .gradient_errors import ERRORS, Errors, checked, oracle_of, remedy_with
 from .parameter_checks import Positive, between

@@ -10,9 +10,9 @@ import networkx as nx
 import numpy as np
 
 from ..agents import Agent
-from ..problems.block import Block, BlockShared, TermwiseCopy
 from ..problems.checks import Array
-from ..problems.columns import LinearCopy
+from ..problems.forms.block import Block, BlockShared, TermwiseCopy
+from ..problems.forms.linear_blocks import LinearCopy
 from .conditions import Conditions
 from .parameter_checks import Flag
 from .solver import Solver

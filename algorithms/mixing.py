@@ -14,7 +14,7 @@ from ..agents import Agent
 from ..network import checks
 from ..network.streams import stable_names
 from ..problems.checks import Array, choice, some
-from ..problems.consensus import Consensus
+from ..problems.forms.consensus import Consensus
 from .conditions import Conditions
 from .mixing_weights import GivenWeights, contraction, metropolis
 from .parameter_checks import between

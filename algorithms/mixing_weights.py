@@ -7,7 +7,7 @@ import networkx as nx
 import numpy as np
 
 from ..problems.checks import some
-from ..problems.data import Matrix, data_matrix
+from ..problems.data.matrices import Matrix, data_matrix
 
 #: A row or a column may miss the sum 1 by this much. More would show as a drift of the mean.
 _SLACK = 1e-12

@@ -6,7 +6,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from ..agents import Agent
-from ..problems.consensus import Consensus, ConsensusLocal
+from ..problems.forms.consensus import Consensus, ConsensusLocal
 from .beta_penalty import BetaParameters
 from .mixing import Mixing, MultiRoundSolver
 from .parameter_checks import AtLeastOne, Positive

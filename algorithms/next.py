@@ -6,7 +6,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from ..agents import Agent
-from ..problems.consensus import Consensus, ConsensusLocal
+from ..problems.forms.consensus import Consensus, ConsensusLocal
 from .default_steps import largest_lipschitz, tracking_step
 from .mixing import Mixing, MixingSolver
 from .parameter_checks import Positive

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 from ..agents import Agent
 from ..agents.sizes import scalars
-from ..problems.consensus import Consensus
+from ..problems.forms.consensus import Consensus
 from .conditions import Conditions
 from .parameter_checks import Seconds
 from .solver import Solver

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..agents import Agent
 from ..network.streams import stable_names
-from ..problems.consensus import Consensus, ConsensusLocal
+from ..problems.forms.consensus import Consensus, ConsensusLocal
 from .conditions import Conditions
 from .default_steps import convex, largest_lipschitz
 from .mixing_weights import contraction, metropolis

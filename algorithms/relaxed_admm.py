@@ -8,7 +8,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from ..agents import Agent
-from ..problems.consensus import Consensus, ConsensusLocal
+from ..problems.forms.consensus import Consensus, ConsensusLocal
 from .conditions import Conditions
 from .pacing import Paced, news, wait_out
 from .parameter_checks import Accuracy, Fraction, Positive

@@ -7,7 +7,7 @@ from typing import Annotated, ClassVar, Self
 import numpy as np
 
 from ..agents import Agent
-from ..problems.block import Block, BlockShared
+from ..problems.forms.block import Block, BlockShared
 from .conditions import Conditions
 from .lock_step_team import LockStepBlocks, Team
 from .parameter_checks import Count, Share, between

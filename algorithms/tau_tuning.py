@@ -11,9 +11,9 @@ from typing import Literal
 
 import numpy as np
 
-from ..problems.block import BlockShared
-from ..problems.block_scale import Scale, nudge
 from ..problems.checks import Array
+from ..problems.forms.block import BlockShared
+from ..problems.forms.block_scale import Scale, nudge
 from .worker_views import Setting, View
 
 #: The shares of the objective, and of x, that rounding may change.

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..agents import Agent
-from ..problems.block import BlockShared
 from ..problems.checks import Array
+from ..problems.forms.block import BlockShared
 from .data_products import Changes, Products
 from .pacing import news
 from .solver import COORDINATOR

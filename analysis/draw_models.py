@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.gridspec import SubplotSpec
 
 from ..problems.checks import Array
-from ..problems.factors import products
+from ..problems.terms.low_rank_error import products
 from . import drawing
 from .drawing import BLUE, GRAY, INK, VERMILION, Key, Sheet, drawable
 from .outcome import Outcome

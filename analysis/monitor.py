@@ -10,7 +10,7 @@ from ..agents.observer import Observer, View
 from ..agents.run import Status
 from ..problems import Problem
 from ..problems.checks import Array
-from ..problems.form import Form
+from ..problems.forms.form import Form
 from .stopping import Goal, error_of
 
 #: Checks are this far apart, as a share of the updates so far, but at least one update per agent.

@@ -8,7 +8,7 @@ import numpy as np
 from ..agents.run import Status
 from ..problems import Problem
 from ..problems.checks import Array
-from ..problems.probing import norm
+from ..problems.terms.probing import norm
 from .yardstick import EPSILON, Yardstick
 
 Figures = Mapping[str, float]

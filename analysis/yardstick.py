@@ -7,7 +7,7 @@ import numpy as np
 
 from ..problems import Problem
 from ..problems.checks import Array
-from ..problems.probing import norm
+from ..problems.terms.probing import norm
 
 EPSILON = float(np.finfo(float).eps)
 _SEARCH_STEPS = 60

@@ -1,25 +1,25 @@
 """What is minimized: problem forms, proximal operators and applications."""
 
-from .block import Block, WorkingCopy
-from .callables import Function
-from .classification import Classification
-from .consensus import Consensus, ConsensusLocal
-from .constraints import Constraint
-from .custom import BlockProblem, ConsensusProblem, PartitionedProblem
-from .dictionary import Dictionary
-from .field import Field
-from .forms import Partitioned, PartitionedLocal
-from .gradient_check import check_gradient
-from .lasso import Lasso
-from .localization import Localization
-from .matrix_completion import MatrixCompletion
-from .mri import Mri
-from .penalties import Saturating
+from .applications.classification import Classification
+from .applications.custom import BlockProblem, ConsensusProblem, PartitionedProblem
+from .applications.dictionary import Dictionary
+from .applications.field import Field
+from .applications.lasso import Lasso
+from .applications.localization import Localization
+from .applications.matrix_completion import MatrixCompletion
+from .applications.mri import Mri
+from .applications.sparse_pca import SparsePca
+from .forms.block import Block, WorkingCopy
+from .forms.consensus import Consensus, ConsensusLocal
+from .forms.partitioned import Partitioned, PartitionedLocal
 from .problem import Problem
-from .regularizers import L1, Ball, Box, Regularizer, SquaredDistance, Zero
-from .smooth import Smooth, Sum, Surrogate
-from .sparse_pca import SparsePca
-from .structured import BlockConvex, DifferenceOfConvex, Product
+from .proximal.constraints import Constraint
+from .proximal.regularizers import L1, Ball, Box, Regularizer, SquaredDistance, Zero
+from .terms.callables import Function
+from .terms.gradient_check import check_gradient
+from .terms.smooth import Smooth, Sum, Surrogate
+from .terms.smooth_penalties import Saturating
+from .terms.structured import BlockConvex, DifferenceOfConvex, Product
 
 __all__ = [
     "L1",

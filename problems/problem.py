@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .checks import Array, whole
-from .form import Form
-from .regularizers import Regularizer
-from .smooth import Smooth
+from .forms.form import Form
+from .proximal.regularizers import Regularizer
+from .terms.smooth import Smooth
 
 FORMS = ("consensus", "partitioned", "block")
 

@@ -17,7 +17,7 @@ from ..network.network import whole_graph
 from ..network.streams import stable_names
 from ..problems import Problem
 from ..problems.checks import some
-from ..problems.form import Form
+from ..problems.forms.form import Form
 from ..problems.problem import FORMS
 from .limits import check_agents, check_complete
 

@@ -13,8 +13,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..problems import Problem
+from ..problems.applications.custom import BlockProblem
 from ..problems.checks import some
-from ..problems.custom import BlockProblem
 from . import notices
 from .deferred import DeferredJob, Workshop, frozen, one_thread
 from .errors import InputError

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...agents.asynchrony import Asynchrony
 from ...problems import Partitioned, PartitionedLocal
-from ...problems.block import Block
+from ...problems.forms.block import Block
 from ..parameter_checks import of_agent
 from ..step_rules import DiminishingStep, FixedStep, GuardedStep, RatioStep, StepRule, step_rule
 from ..tau_tuning import curvatures

@@ -5,7 +5,7 @@ from typing import Any
 
 from ...agents.asynchrony import Asynchrony
 from ...problems import Consensus, Smooth
-from ...problems.least_squares import LeastSquares
+from ...problems.terms.least_squares import LeastSquares
 from .bound import ASSUMED, ASYMPTOTIC, NOT_MET, Bound, Hypothesis, checked
 from .objective import BOUNDED_ITERATES, is_foreign, lipschitz, of_consensus, parts_of
 

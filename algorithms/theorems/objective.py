@@ -7,17 +7,13 @@ from typing import Any
 import numpy as np
 
 from ... import problems
-from ...problems import Regularizer, Smooth, callables
+from ...problems import Regularizer, Smooth
+from ...problems.applications.classification import MarginLoss
+from ...problems.applications.dictionary import CodingError, UnitBalls
+from ...problems.applications.mri import LineError
 from ...problems.checks import Array
-from ...problems.classification import MarginLoss
-from ...problems.constraints import SubjectTo
-from ...problems.dictionary import CodingError, UnitBalls
-from ...problems.factors import FactorError
-from ...problems.field_terms import EdgePrior, Likelihood
-from ...problems.least_squares import LeastSquares
-from ...problems.mri import LineError
-from ...problems.penalties import Saturating
-from ...problems.regularizers import (
+from ...problems.proximal.constraints import SubjectTo
+from ...problems.proximal.regularizers import (
     L1,
     Ball,
     Box,
@@ -27,9 +23,14 @@ from ...problems.regularizers import (
     SquaredDistance,
     Zero,
 )
-from ...problems.smooth import OnBlock, Sum
-from ...problems.stress import NetworkStress, NodeStress
-from ...problems.structured import Product
+from ...problems.terms import callables
+from ...problems.terms.least_squares import LeastSquares
+from ...problems.terms.low_rank_error import FactorError
+from ...problems.terms.random_field import EdgePrior, Likelihood
+from ...problems.terms.smooth import OnBlock, Sum
+from ...problems.terms.smooth_penalties import Saturating
+from ...problems.terms.stress import NetworkStress, NodeStress
+from ...problems.terms.structured import Product
 from .bound import ASSUMED, NOT_MET, UNKNOWN, Case, Hypothesis, checked, those
 
 _STRESSES = NodeStress, NetworkStress

@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from ...problems.classification import Classification, Loss, Split
+from ...problems.applications.classification import Classification, Loss, Split
 from ..inputs import Inputs
 from ..schema.base import Amount
 from .data import SupervisedTable

@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from ...problems.dictionary import Dictionary
+from ...problems.applications.dictionary import Dictionary
 from ..inputs import Inputs
 from ..schema.base import Amount, Count
 from .data import DataTable

@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from ...problems.field import Field, Prior
+from ...problems.applications.field import Field, Prior
 from ..inputs import Inputs
 from ..readers.field import read_edges, read_measurements, read_values
 from ..readers.localization import read_positions

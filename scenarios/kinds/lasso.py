@@ -2,8 +2,8 @@
 
 from typing import Any, Literal
 
-from ...problems.lasso import Lasso
-from ...problems.sparsity import Penalty
+from ...problems.applications.lasso import Lasso
+from ...problems.terms.sparse_penalties import Penalty
 from ..inputs import Inputs
 from ..schema.base import Amount, Count, Positive, PositiveShare, Ratio
 from .data import SupervisedTable

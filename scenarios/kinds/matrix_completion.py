@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from ...problems.matrix_completion import MatrixCompletion
+from ...problems.applications.matrix_completion import MatrixCompletion
 from ..inputs import Inputs
 from ..readers.ratings import read_ratings
 from ..schema.base import Agents, Amount, Count, PositiveShare, Share

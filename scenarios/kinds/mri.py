@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from ...problems.mri import Mri
+from ...problems.applications.mri import Mri
 from ..inputs import Inputs
 from ..schema.base import Agents, Amount, Count, PositiveShare, Ratio, Whole
 from .base import ProblemTable

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Literal
 
-from ...problems.penalties import Saturating
+from ...problems.terms.smooth_penalties import Saturating
 from ..schema.base import Amount, Part, Positive, by_kind
 
 

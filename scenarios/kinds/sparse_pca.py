@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from ...problems.sparse_pca import SparsePca
+from ...problems.applications.sparse_pca import SparsePca
 from ..inputs import Inputs
 from ..schema.base import Amount, Count
 from .data import DataTable

@@ -7,7 +7,7 @@ from straggler.algorithms import COORDINATOR, AsyFlexa, Flexa
 from straggler.algorithms.step_rules import DiminishingStep
 from straggler.network import Network, Uniform
 from straggler.problems import Lasso, Localization
-from straggler.problems.best_response import SURROGATES
+from straggler.problems.forms.best_response import SURROGATES
 from straggler.scenarios import check_solver, solve
 from support import shared
 

@@ -6,7 +6,7 @@ import pytest
 from straggler.algorithms import ARock, AsyFlexa, AsySpcd, Fista, Flexa, GRock, Sparsa
 from straggler.algorithms.tau_tuning import coupling
 from straggler.problems import BlockProblem, Box, Function, Lasso
-from straggler.problems.best_response import best_responses
+from straggler.problems.forms.best_response import best_responses
 from straggler.scenarios import solve
 
 RNG = np.random.default_rng(0)

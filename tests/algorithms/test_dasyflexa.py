@@ -9,9 +9,9 @@ from straggler.algorithms import AsyFlexa, AsyncAdmm, DAsyFlexa
 from straggler.algorithms.step_rules import DiminishingStep, GuardedStep
 from straggler.network import Network, Uniform
 from straggler.problems import L1, Function, Lasso, Localization, PartitionedProblem
-from straggler.problems.best_response import APPROXIMATIONS, SURROGATES
-from straggler.problems.constraints import Constraint
-from straggler.problems.custom import BlockProblem
+from straggler.problems.applications.custom import BlockProblem
+from straggler.problems.forms.best_response import APPROXIMATIONS, SURROGATES
+from straggler.problems.proximal.constraints import Constraint
 from straggler.scenarios import solve
 from straggler.scenarios.readers.localization import read_positions, read_ranges
 from support import shared

@@ -25,11 +25,11 @@ from straggler.algorithms.gradient_errors import (
 from straggler.algorithms.model_messages import Parcel, scalars_held
 from straggler.network import Network, ScriptedLoss, Uniform
 from straggler.problems import L1, Consensus, Partitioned, Problem, Smooth
-from straggler.problems.classification import Classification
-from straggler.problems.least_squares import LeastSquares
-from straggler.problems.smooth import Sum
-from straggler.problems.structured import BlockConvex, Product
-from straggler.problems.surrogates import surrogate
+from straggler.problems.applications.classification import Classification
+from straggler.problems.terms.least_squares import LeastSquares
+from straggler.problems.terms.smooth import Sum
+from straggler.problems.terms.structured import BlockConvex, Product
+from straggler.problems.terms.surrogates import surrogate
 from straggler.scenarios import solve
 from straggler.scenarios.readers.datasets import read_dataset, read_train_and_test
 from straggler.scenarios.scenario import load_scenario

@@ -14,7 +14,7 @@ from straggler.algorithms.gradient_errors import (
     oracle_of,
 )
 from straggler.problems import Lasso
-from straggler.problems.least_squares import LeastSquares
+from straggler.problems.terms.least_squares import LeastSquares
 from straggler.scenarios import solve
 
 RNG = np.random.default_rng(0)

@@ -42,8 +42,8 @@ from straggler.problems import (
     MatrixCompletion,
     PartitionedProblem,
     SquaredDistance,
-    least_squares,
 )
+from straggler.problems.terms import least_squares
 from straggler.scenarios import solve
 
 RING = Smoothing(nx.cycle_graph(4))

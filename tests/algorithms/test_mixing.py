@@ -12,7 +12,7 @@ from straggler.algorithms import Dpg, ModifiedAdmm
 from straggler.algorithms.mixing import Mixing
 from straggler.algorithms.mixing_weights import GivenWeights
 from straggler.network import Network, Periodic, Uniform
-from straggler.problems.lasso import Lasso
+from straggler.problems.applications.lasso import Lasso
 from straggler.scenarios import solve
 
 RING = nx.cycle_graph(4)

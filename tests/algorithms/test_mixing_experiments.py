@@ -7,8 +7,8 @@ from sklearn.datasets import load_svmlight_file, load_svmlight_files
 
 from straggler.algorithms import CentralAdmm, Dpg, ModifiedAdmm
 from straggler.network import Network, Periodic
-from straggler.problems.classification import Classification
-from straggler.problems.sparse_pca import SparsePca
+from straggler.problems.applications.classification import Classification
+from straggler.problems.applications.sparse_pca import SparsePca
 from straggler.scenarios import solve
 from support import shared
 

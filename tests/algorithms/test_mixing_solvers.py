@@ -13,9 +13,9 @@ from straggler.agents import Devices, RandomSleep
 from straggler.algorithms import CentralAdmm, Dpg, ModifiedAdmm
 from straggler.network import Network, Periodic, Uniform
 from straggler.problems import L1, Problem, Smooth
-from straggler.problems.consensus import Consensus
-from straggler.problems.lasso import Lasso
-from straggler.problems.sparse_pca import SparsePca
+from straggler.problems.applications.lasso import Lasso
+from straggler.problems.applications.sparse_pca import SparsePca
+from straggler.problems.forms.consensus import Consensus
 from straggler.scenarios import solve
 
 N, STRENGTH = 4, 2.0

@@ -23,9 +23,9 @@ from straggler.algorithms.theorems.bound import Bound
 from straggler.algorithms.theorems.objective import Objective, lipschitz
 from straggler.network import Network
 from straggler.problems import Lasso
-from straggler.problems.callables import Function, as_smooth
-from straggler.problems.smooth import Sum
-from straggler.problems.stress import NodeStress
+from straggler.problems.terms.callables import Function, as_smooth
+from straggler.problems.terms.smooth import Sum
+from straggler.problems.terms.stress import NodeStress
 from straggler.scenarios import solve
 
 #: Every neighborhood has 3 agents, and every L is 5.

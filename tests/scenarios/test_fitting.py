@@ -8,7 +8,7 @@ from straggler.agents import Devices
 from straggler.algorithms import COORDINATOR, AsyncAdmm, CentralAdmm, Dpg, Flexa, SyncAdmm
 from straggler.network import Network, Outage, Partition, Periodic
 from straggler.problems import Localization
-from straggler.problems.lasso import Lasso
+from straggler.problems.applications.lasso import Lasso
 from straggler.scenarios import solve
 from straggler.scenarios.errors import InputError
 from straggler.scenarios.scenario import load_scenario

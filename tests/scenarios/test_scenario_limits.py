@@ -10,7 +10,7 @@ import sys
 import pytest
 
 from straggler.algorithms import AsyncAdmm, Dpg
-from straggler.problems.lasso import Lasso
+from straggler.problems.applications.lasso import Lasso
 from straggler.scenarios import solve, sweep
 from straggler.scenarios.job import Job
 from straggler.scenarios.scenario import load_scenario

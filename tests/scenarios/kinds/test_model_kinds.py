@@ -10,9 +10,9 @@ from sklearn.linear_model import Lasso
 from straggler.algorithms import AsyFlexa, DAsyFlexa, Flexa, SyncAdmm
 from straggler.analysis.draw_solution import solution_figure
 from straggler.problems import Localization
-from straggler.problems.dictionary import Dictionary
-from straggler.problems.matrix_completion import MatrixCompletion
-from straggler.problems.mri import Mri
+from straggler.problems.applications.dictionary import Dictionary
+from straggler.problems.applications.matrix_completion import MatrixCompletion
+from straggler.problems.applications.mri import Mri
 from straggler.scenarios import solve
 from straggler.scenarios.archive import files_of
 from straggler.scenarios.errors import InputError

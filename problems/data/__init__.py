@@ -1,0 +1,1 @@
+"""Data matrices for the applications that learn: dividing, doubting and generating them."""

@@ -1,0 +1,72 @@
+"""The consensus form, Σ fᵢ(x) + h(x), in which every agent wants the whole x."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..checks import Array, finite
+from ..proximal.regularizers import Regularizer
+from ..terms.smooth import Smooth, Sum
+from .form import Form
+
+
+@dataclass(frozen=True, eq=False)
+class Shared:
+    """What everybody knows, a coordinator included.
+
+    `h` is the whole regularizer, not a share of it. `h_smooth` is a further one that is smooth
+    and may be nonconvex. `agents` counts those that hold data.
+    """
+
+    h: Regularizer
+    h_smooth: Smooth | None
+    start: Array
+    agents: int
+
+
+@dataclass(frozen=True, eq=False)
+class ConsensusLocal(Shared):
+    """What agent i knows. `f` is its `loss` plus an equal share of `h_smooth`."""
+
+    loss: Smooth
+
+    @cached_property
+    def f(self) -> Smooth:
+        if self.h_smooth is None:
+            return self.loss
+        return Sum([self.loss, self.h_smooth], [1.0, 1 / self.agents])
+
+
+@dataclass(frozen=True, eq=False)
+class Consensus(Form):
+    """Each agent publishes its copy of x, and the solution is the mean of the copies."""
+
+    locals: Mapping[Hashable, ConsensusLocal]
+    shared: Shared = field()
+
+    @classmethod
+    def build(
+        cls,
+        start: Array,
+        losses: Mapping[Hashable, Smooth],
+        h: Regularizer,
+        h_smooth: Smooth | None = None,
+    ) -> "Consensus":
+        known = h, h_smooth, finite("start", start), len(losses)
+        return cls({i: ConsensusLocal(*known, loss) for i, loss in losses.items()}, Shared(*known))
+
+    def assemble(self, estimates: Mapping[Hashable, Any]) -> tuple[Array, float]:
+        start = self.shared.start
+        for i, estimate in estimates.items():
+            if np.shape(estimate) != start.shape:
+                raise ValueError(
+                    f"agent {i!r} published the shape {np.shape(estimate)}, but x has "
+                    f"{start.shape}; publish the agent's copy of x"
+                )
+        copies = np.array([*{**dict.fromkeys(self.locals, start), **estimates}.values()])
+        # Taken from one copy, so that equal copies have exactly that mean.
+        mean = copies[0] + (copies - copies[0]).mean(axis=0)
+        return mean, float(np.linalg.norm((copies - mean).reshape(len(copies), -1), axis=1).max())

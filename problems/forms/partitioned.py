@@ -1,0 +1,158 @@
+"""The partitioned form, in which each agent owns some variables and is coupled to its neighbors."""
+
+from collections.abc import Collection, Hashable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from ..checks import Array, finite, some
+from ..proximal.regularizers import Regularizer
+from ..terms.smooth import OnBlock, Smooth, Sum
+from .form import Form
+
+
+@dataclass(frozen=True, eq=False)
+class PartitionedLocal:
+    """What agent k knows of Σ fₖ(x over k and its neighbors) + Σ hₖ(xₖ).
+
+    Its *view* is one flat array with a block for itself, at `own`, and one for each neighbor j, at
+    `neighbors[j]`. `f` takes a view, `h` takes the own block, and `start` is the first view.
+    `f` is the `loss` plus `h_smooth`, an optional smooth regularizer that takes the own block.
+    """
+
+    f: Smooth
+    h: Regularizer
+    start: Array
+    own: slice
+    neighbors: Mapping[Hashable, slice]
+    h_smooth: Smooth | None = None
+
+    @property
+    def loss(self) -> Smooth:
+        """`f` without `h_smooth`."""
+        if self.h_smooth is None:
+            return self.f
+        assert isinstance(self.f, Sum)
+        return self.f.terms[0][1]
+
+    def split(self, view: Array) -> dict[Hashable, Array]:
+        """Each neighbor's block of a view."""
+        return {j: view[block] for j, block in self.neighbors.items()}
+
+    def view(self, own: Array, blocks: Mapping[Hashable, Array]) -> Array:
+        """A new view from these blocks. A neighbor that is not given is at its start."""
+        view = self.start.copy()
+        view[self.own] = own
+        for j, block in blocks.items():
+            view[self.neighbors[j]] = block
+        return view
+
+
+@dataclass(frozen=True, eq=False)
+class Partitioned(Form):
+    """Each agent owns some variables, and publishes them as a flat array.
+
+    `owned[k]` gives their positions in the flattened `start`.
+    """
+
+    locals: Mapping[Hashable, PartitionedLocal]
+    owned: Mapping[Hashable, Array]
+    start: Array
+
+    @classmethod
+    def build(
+        cls,
+        start: Array,
+        owned: Mapping[Hashable, Array],
+        terms: Mapping[Hashable, tuple[Smooth, Regularizer, list[Hashable]]],
+        h_smooth: Mapping[Hashable, Smooth] | None = None,
+    ) -> "Partitioned":
+        """The form for each agent's (f, h, neighbors), with views ordered own block first.
+
+        `h_smooth` gives any of the agents a smooth, possibly nonconvex, regularizer on its block.
+        """
+        h_smooth = h_smooth or {}
+        if unknown := set(h_smooth) - set(terms):
+            raise ValueError(
+                f"h_smooth names {some(sorted(unknown, key=str))}, which terms does not; "
+                "key it by agent"
+            )
+        start = finite("start", start)
+        owned = {k: np.ravel(index) for k, index in owned.items()}
+        if differ := set(owned) ^ set(terms):
+            raise ValueError(
+                f"owned and terms differ in the agents {some(sorted(differ, key=str))}; "
+                "list every agent in both"
+            )
+        _check_pairs({k: neighbors for k, (_, _, neighbors) in terms.items()})
+        _check_owners(owned, start.size)
+        flat, locals_ = start.ravel(), {}
+        for k, (f, h, neighbors) in terms.items():
+            parts = [flat[owned[j]] for j in (k, *neighbors)]
+            edges = np.cumsum([0, *map(len, parts)]).tolist()
+            own, *others = map(slice, edges, edges[1:])
+            view = np.concatenate(parts)
+            view.flags.writeable = False
+            extra = h_smooth.get(k)
+            whole = f if extra is None else Sum([f, OnBlock(extra, own, len(view))])
+            locals_[k] = PartitionedLocal(
+                whole, h, view, own, dict(zip(neighbors, others, strict=True)), extra
+            )
+        return cls(locals_, owned, start)
+
+    def __post_init__(self) -> None:
+        _check_pairs({k: local.neighbors for k, local in self.locals.items()})
+        _check_owners(self.owned, self.start.size)
+
+    @cached_property
+    def graph(self) -> nx.Graph:
+        return nx.Graph({k: list(local.neighbors) for k, local in self.locals.items()})
+
+    @cached_property
+    def curvature(self) -> dict[Hashable, float]:
+        """For each agent, a bound on the curvature of the whole sum in its block."""
+        total = np.zeros(self.start.size)
+        for k, local in self.locals.items():
+            bound = np.broadcast_to(local.f.curvature, local.start.shape)
+            for j, block in ((k, local.own), *local.neighbors.items()):
+                total[self.owned[j]] += bound[block]
+        return {k: float(total[index].max()) for k, index in self.owned.items()}
+
+    def assemble(self, estimates: Mapping[Hashable, Any]) -> tuple[Array, float]:
+        x = self.start.flatten()
+        for k, block in estimates.items():
+            if np.size(block) != len(self.owned[k]):
+                raise ValueError(
+                    f"agent {k!r} published {np.size(block)} numbers but owns "
+                    f"{len(self.owned[k])}; publish the agent's own block"
+                )
+            x[self.owned[k]] = block
+        return x.reshape(self.start.shape), 0.0
+
+
+def _check_pairs(neighbors: Mapping[Hashable, Collection[Hashable]]) -> None:
+    sets = {k: set(others) for k, others in neighbors.items()}
+    for k, others in neighbors.items():
+        if k in sets[k] or len(sets[k]) < len(others):
+            raise ValueError(
+                f"agent {k!r} lists itself as a neighbor, or another twice; list each neighbor once"
+            )
+        for j in others:
+            if k not in sets.get(j, ()):
+                raise ValueError(
+                    f"agent {k!r} has the neighbor {j!r}, but not the other way round; "
+                    "list each pair on both sides"
+                )
+
+
+def _check_owners(owned: Mapping[Hashable, Array], size: int) -> None:
+    if idle := [k for k, index in owned.items() if not len(index)]:
+        raise ValueError(f"no variable is owned by {some(idle)}; give every agent at least one")
+    if not np.array_equal(np.sort(np.concatenate(list(owned.values()))), np.arange(size)):
+        raise ValueError(
+            f"the agents do not own the variables 0 to {size - 1} once each; "
+            "give every variable one owner"
+        )

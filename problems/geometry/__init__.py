@@ -1,0 +1,1 @@
+"""What localization needs to know of maps, apart from its objective."""

@@ -1,0 +1,1 @@
+"""Nonsmooth terms and constraints, with their proximal operators."""

@@ -1,0 +1,1 @@
+"""Smooth functions, their convex models, and checks on a user's."""

@@ -1,0 +1,93 @@
+"""Dynamic MRI, against full two-dimensional FFTs."""
+
+import numpy as np
+import pytest
+
+from straggler.problems.applications.mri import Mri
+
+
+def noise(shape, seed):
+    rng = np.random.default_rng(seed)
+    return rng.standard_normal(shape) + 1j * rng.standard_normal(shape)
+
+
+SERIES = noise((9, 6, 4), 0)
+
+
+def sampled(problem, series):
+    mask = problem.layout.arrays["mask"].T[:, None, :]
+    return mask * np.fft.fft2(series, axes=(0, 1), norm="ortho")
+
+
+def test_the_objective_is_the_error_in_k_space_plus_l1_on_the_temporal_spectrum():
+    problem = Mri(SERIES, strength=0.2)
+    x, peak = noise(problem.start.shape, 1), np.abs(SERIES).max()
+    frames = problem.layout.unpack(x)["frames"]
+    misfit = np.sum(np.abs(sampled(problem, (frames - SERIES) / peak)) ** 2) / 2
+    spectrum = np.fft.fft(frames / peak, axis=2, norm="ortho")
+    assert problem.objective(x) == pytest.approx(misfit + 0.2 * np.abs(spectrum).sum())
+    nmse = np.sum(np.abs(frames - SERIES) ** 2) / np.sum(np.abs(SERIES) ** 2)
+    assert problem.metrics(x) == pytest.approx({"nmse": nmse})
+
+
+def test_the_start_is_the_zero_filled_reconstruction():
+    problem = Mri(SERIES)
+    filled = np.fft.ifft2(sampled(problem, SERIES), axes=(0, 1), norm="ortho")
+    np.testing.assert_allclose(problem.layout.unpack(problem.start)["frames"], filled)
+
+
+@pytest.mark.parametrize("axis", [0, 1, 2])
+def test_all_the_lines_give_the_series_back_as_it_was_laid_out(axis):
+    problem = Mri(1e-4 * SERIES, frame_axis=axis, sampling=1)
+    np.testing.assert_allclose(problem.layout.unpack(problem.start)["frames"], 1e-4 * SERIES)
+    assert len(problem.layout.arrays["mask"]) == SERIES.shape[axis]
+
+
+def test_the_gradient_is_the_slope_of_the_value():
+    f = Mri(SERIES).f
+    x, way = noise((6, 4, 9), 1), noise((6, 4, 9), 2)
+    slope = (f.value(x + way) - f.value(x - way)) / 2
+    assert np.vdot(f.gradient(x), way).real == pytest.approx(slope)
+
+
+def test_a_columns_gradient_is_cheap_and_part_of_the_whole():
+    problem = Mri(SERIES)
+    shared, x = problem.divide("block", range(3)).shared, noise(problem.start.shape, 1)
+    copy, cells = shared.working_copy(), shared.cells(np.array([4, 1]))
+    copy.move(np.arange(x.size), x.ravel())
+    np.testing.assert_allclose(copy.gradient(cells), problem.f.gradient(x).ravel()[cells])
+    assert np.array_equal(copy.x, x.ravel())
+    assert copy.work(cells) == pytest.approx(problem.f.work / 3)
+
+
+def test_every_frame_has_the_central_lines_and_its_own_others():
+    mask = Mri(np.ones((192, 1, 8))).layout.arrays["mask"]
+    assert mask.sum(axis=1).tolist() == [64] * 8
+    assert np.fft.fftshift(mask, axes=1)[:, 91:103].all()
+    assert len({frame.tobytes() for frame in mask}) == 8
+    assert not np.array_equal(mask, Mri(np.ones((192, 1, 8)), seed=1).layout.arrays["mask"])
+
+
+def test_a_relative_strength_of_one_is_the_least_that_gives_zero():
+    zero = np.zeros((6, 4, 9), complex)
+    assert Mri(SERIES, relative_strength=1).stationarity(zero) == 0
+    assert Mri(SERIES, relative_strength=0.99).stationarity(zero) > 0
+
+
+@pytest.mark.parametrize(
+    ("make", "words"),
+    [
+        (lambda: Mri(np.ones((4, 4))), "rows × columns × frames"),
+        (lambda: Mri(np.zeros((4, 4, 2))), "all zero"),
+        (lambda: Mri(SERIES * np.nan), "NaN"),
+        (lambda: Mri(SERIES, frame_axis=3), "0, 1 or 2"),
+        (lambda: Mri(SERIES, sampling=0.01), "from 0.12"),
+        (lambda: Mri(SERIES, sampling=3), "up to 1"),
+        (lambda: Mri(SERIES, agents=7), "at most 6 agents"),
+        (lambda: Mri(SERIES, strength=1, relative_strength=0.1), "one of them"),
+        (lambda: Mri.generate(size=10**6), "memory"),
+    ],
+)
+def test_bad_input_is_refused_with_its_cause(make, words):
+    with pytest.raises(ValueError, match=words):
+        make()
