@@ -3,37 +3,37 @@
 from collections.abc import Mapping
 from types import MappingProxyType
 
-from .arock import ARock
-from .asy_sonata import AsySonata
-from .asyflexa import AsyFlexa
-from .async_admm import AsyncAdmm
-from .async_sgd import AsyncSgd
-from .asyspcd import AsySpcd
-from .central_admm import CentralAdmm
+from .admm.async_admm import AsyncAdmm
+from .admm.central_admm import CentralAdmm
+from .admm.disc_admm import DiscAdmm
+from .admm.disc_admm_fusion import DiscAdmmFusion
+from .admm.modified_admm import ModifiedAdmm
+from .admm.relaxed_admm import RelaxedAdmm
+from .admm.sync_admm import SyncAdmm
+from .block.arock import ARock
+from .block.asyflexa import AsyFlexa
+from .block.asyspcd import AsySpcd
+from .block.dasyflexa import DAsyFlexa
+from .block.dwmds import DwMds
+from .block.fista import Fista
+from .block.flexa import Flexa
+from .block.grock import GRock
+from .block.sparsa import Sparsa
 from .conditions import Conditions
-from .dasyflexa import DAsyFlexa
-from .dgd import Dgd
-from .disc_admm import DiscAdmm
-from .disc_admm_fusion import DiscAdmmFusion
-from .divergences import Divergence, Hyperbolic
-from .dpg import Dpg
-from .dwmds import DwMds
-from .fista import Fista
-from .flexa import Flexa
-from .gradient_errors import Bias, GradientError, MiniBatch, Noise, Quantized, VarianceReduced
-from .gradient_tracking import GradientTracking
-from .grock import GRock
-from .mixing import MixingSolver
-from .modified_admm import ModifiedAdmm
-from .next import Next
-from .nids import Nids
-from .pg_extra import PgExtra
-from .primal_dual import PrimalDual
-from .relaxed_admm import RelaxedAdmm
+from .gradient.asy_sonata import AsySonata
+from .gradient.async_sgd import AsyncSgd
+from .gradient.dgd import Dgd
+from .gradient.dpg import Dpg
+from .gradient.gradient_tracking import GradientTracking
+from .gradient.next import Next
+from .gradient.nids import Nids
+from .gradient.pg_extra import PgExtra
+from .gradient.primal_dual import PrimalDual
+from .parts.divergences import Divergence, Hyperbolic
+from .parts.gradient_errors import Bias, GradientError, MiniBatch, Noise, Quantized, VarianceReduced
+from .parts.mixing import MixingSolver
+from .parts.step_rules import DiminishingStep, FixedStep, GuardedStep, RatioStep, StepRule
 from .solver import COORDINATOR, Solver
-from .sparsa import Sparsa
-from .step_rules import DiminishingStep, FixedStep, GuardedStep, RatioStep, StepRule
-from .sync_admm import SyncAdmm
 from .theorems.bound import Bound, Hypothesis
 
 _BUNDLED: list[type[Solver]] = [

@@ -11,7 +11,7 @@ from ..agents.asynchrony import Asynchrony
 from ..agents.marks import counted
 from ..network.network import COORDINATOR as COORDINATOR
 from .conditions import Conditions
-from .parameter_checks import AtLeastOne, Checked
+from .parts.parameter_checks import AtLeastOne, Checked
 from .theorems.bound import Bound
 
 _REMEDIES = {"rho": "a larger rho", "step": "a smaller step", "tau": "a larger tau"}

@@ -9,9 +9,16 @@ import numpy as np
 from ...agents.asynchrony import Asynchrony
 from ...problems import Partitioned, PartitionedLocal
 from ...problems.forms.block import Block
-from ..parameter_checks import of_agent
-from ..step_rules import DiminishingStep, FixedStep, GuardedStep, RatioStep, StepRule, step_rule
-from ..tau_tuning import curvatures
+from ..parts.parameter_checks import of_agent
+from ..parts.step_rules import (
+    DiminishingStep,
+    FixedStep,
+    GuardedStep,
+    RatioStep,
+    StepRule,
+    step_rule,
+)
+from ..parts.tau_tuning import curvatures
 from .bound import ASSUMED, ASYMPTOTIC, NOT_MET, UNKNOWN, Bound, Case, Hypothesis, checked, those
 from .objective import BOUNDED_ITERATES, Objective, lipschitz, of_partitioned
 

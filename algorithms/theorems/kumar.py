@@ -11,7 +11,7 @@ import numpy as np
 from ...agents.asynchrony import Asynchrony, Pace
 from ...problems import Consensus, Partitioned, PartitionedLocal
 from ...problems.terms.surrogates import FAMILIES
-from ..parameter_checks import of_agent
+from ..parts.parameter_checks import of_agent
 from .bound import ASSUMED, ASYMPTOTIC, NOT_MET, Bound, Hypothesis, checked, those
 from .objective import BOUNDED_ITERATES, Objective, lipschitz, of_consensus, of_partitioned
 

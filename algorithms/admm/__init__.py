@@ -1,0 +1,1 @@
+"""Solvers by the alternating direction method of multipliers, one to a file."""

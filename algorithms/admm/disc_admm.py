@@ -1,0 +1,97 @@
+"""DISC-ADMM among neighbors."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
+
+from ...agents import Agent
+from ...agents.marks import rest
+from ...problems import Partitioned, PartitionedLocal
+from ..conditions import Conditions
+from ..parts.inexact_models import ModelParameters, Models, next_x, next_z, trial
+from ..parts.neighbor_variables import Variables
+from ..parts.pacing import happens
+from ..parts.parameter_checks import Chance, of_agent
+from ..parts.waiting_rules import Reuse, WaitingParameters, links_of
+from ..theorems import kumar
+
+#: The updates of z, x and y cost at least this share of an exact gradient.
+_BOOKKEEPING = 0.25
+
+
+@dataclass(frozen=True, kw_only=True)
+class DiscAdmm(ModelParameters, WaitingParameters):
+    """Inexact ADMM among neighbors, on convex models, with every update optional.
+
+    Algorithm 2 of Kumar, Rajawat and Palomar, "Distributed Inexact Successive Convex Approximation
+    ADMM: Analysis-Part I". The updates are those of `DiscAdmmFusion`, with each agent holding its
+    own block of z. The monitor stops the run, in place of the paper's test.
+
+    rho: ρ, for all or by agent. By default the sum of ρ over the copies of a block is at least 1.6
+        times its curvature, and more for rough gradients or a strong Bregman term.
+    wait_for: "all" is the paper's rule: z is updated only in a slot in which every neighbor was
+        heard. "latest" runs free on the newest messages, which goes beyond the paper's theorem.
+    frequency: fₖ, the chance that an update of z that is possible is carried out.
+    max_age: Tₖ. A model is reused for a random 0 to Tₖ more updates. It raises the default ρ.
+    timeout, slot: seconds on the agent's clock, for "all" only. A slot listens for votes for
+        `timeout`, then as long for z, and computes in the rest. The defaults just allow for that.
+    surrogate: the family of the model, from Examples 1 to 4.
+    errors: what makes its gradient inexact, applied in order.
+    eta, divergence: η and d in the Bregman term d(x, xₖ)/η. Without `eta` there is none.
+    accuracy: where xₖ has no closed form, the factor by which an inner solver cuts its error.
+    x_frequency: the chance that an agent updates x and y in an iteration, and so is in Sˣ.
+    iterations: each agent returns after so many. By default it goes on until the run is stopped.
+    """
+
+    name: ClassVar[str] = "disc-admm"
+    theorem = kumar.disc_admm
+
+    x_frequency: Chance = 1.0
+
+    def prepare(self, form: Partitioned, conditions: Conditions) -> Self:
+        for k, local in form.locals.items():
+            trial(self, k, local, count=1)
+        solver = self._with_rho(form)
+        work = (solver._most_work(k, local) for k, local in form.locals.items())
+        solver = solver._with_slots(form, conditions, work)
+        if self.rho is not None:
+            return solver
+        assert isinstance(solver.rho, float)
+        return replace(solver, rho=self._default_rho(solver.rho, form.locals))
+
+    async def run(self, agent: Agent, local: PartitionedLocal) -> None:
+        node = Variables(self, agent.id, local)  # step 1
+        z, own, rho, total_rho = node.z, local.own, node.rho, node.total_rho
+        links, reuse, models = links_of(self, agent, node), Reuse(agent, self.max_age), None
+        for _ in links.iterations(self.steps()):
+            votes = await links.exchange_votes()  # step 3
+            if updated := (votes is not None and happens(agent, self.frequency)):  # step 4
+                total = node.total(votes)
+                z[own] = next_z(local.h, local.h_smooth, z[own], total, total_rho)  # step 5, (35)
+                agent.publish(z[own])
+            await links.exchange_z(updated)  # steps 5 to 9
+            work = 0.0
+            if happens(agent, self.x_frequency):  # step 11
+                if reuse.expired():
+                    models = models or Models(self, local.loss, agent.rng)
+                    model, work, _scalars = models.at(z.copy())  # step 10
+                node.x, spent = next_x(self, model, node.x, z - node.y / rho, rho)  # step 12, (36)
+                node.y = node.y + rho * (node.x - z)  # step 13, (37)
+                work += spent
+            else:
+                rest()  # steps 15 to 18
+            await agent.compute(_cost(local, work))
+            links.end_iteration()
+
+    def _most_work(self, label: Hashable, local: PartitionedLocal) -> float:
+        start, rho = local.start, of_agent(self.rho, label)
+        return max(
+            _cost(local, work + next_x(self, model, start, start.copy(), rho)[1])
+            for model, work, _ in trial(self, label, local)
+        )
+
+
+def _cost(local: PartitionedLocal, work: float) -> float:
+    """An iteration's work, given what went into the model and into x."""
+    regularizer = 0.0 if local.h_smooth is None else local.h_smooth.work
+    return max(work, _BOOKKEEPING * local.loss.work) + regularizer

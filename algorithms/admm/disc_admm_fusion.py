@@ -1,0 +1,126 @@
+"""DISC-ADMM with a fusion center."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
+
+import numpy as np
+
+from ...agents import Agent, Message
+from ...agents.sizes import scalars
+from ...problems import Consensus, ConsensusLocal
+from ...problems.forms.consensus import Shared
+from ..conditions import Conditions
+from ..parts.inexact_models import Model, ModelParameters, Models, next_x, next_z, trial
+from ..parts.model_messages import Parcel, scalars_held
+from ..parts.pacing import happens, news
+from ..parts.parameter_checks import Chance, Positive
+from ..solver import COORDINATOR
+from ..theorems import kumar
+
+#: A worker that misses the last z gives up this many slots after it was due.
+_GRACE = 50
+
+
+@dataclass(frozen=True, kw_only=True)
+class DiscAdmmFusion(ModelParameters):
+    """Inexact ADMM whose coordinator waits a fixed time, and goes on with the gradients that came.
+
+    Algorithm 1 of Kumar, Rajawat and Palomar, "Distributed Inexact Successive Convex Approximation
+    ADMM: Analysis-Part I". With h = hˢ + hᶜ, hˢ smooth, and c = L_h + ρK for K workers:
+
+        z  ← prox_{hᶜ/c}( (L_h z − ∇hˢ(z) + Σₖ (ρ xₖ + yₖ)) / c )                        (32a)
+        xₖ ← argmin model of gₖ + ⟨yₖ, x − z⟩ + (ρ/2)‖x − z‖² + d(x, xₖ)/η               (28)
+        yₖ ← yₖ + ρ (xₖ − z)                                                             (29)
+
+    The coordinator holds z and every xₖ and yₖ. A worker answers the newest z with its model there,
+    which is a gradient if the surrogate is linear and otherwise the whole function. The paper's
+    (32b) should divide by ρ + 1/η, (33) leaves out L_h, and (34) has the wrong sign on y. The
+    monitor stops the run, in place of step 14.
+
+    surrogate: the family of the model, from Examples 1 to 4.
+    errors: what makes its gradient inexact, applied in order.
+    eta, divergence: η and d in the Bregman term d(x, xₖ)/η. Without `eta` there is none.
+    accuracy: where xₖ has no closed form, the factor by which an inner solver cuts its error.
+    rho: ρ. The default is twice the largest Lipschitz constant of an agent's loss and share of hˢ,
+        and more if a short `timeout` keeps several gradients in flight. Theorem 1 asks for 18 L.
+    timeout: the seconds that the coordinator waits in each slot. The default just covers a round
+        trip and an ordinary agent's work, and so leaves stragglers behind.
+    frequency: the chance that a worker answers a z.
+    iterations: counts the coordinator's slots.
+    """
+
+    name: ClassVar[str] = "disc-admm-fusion"
+    form: ClassVar[str] = "consensus"
+    theorem = kumar.disc_admm_fusion
+
+    rho: Positive | None = None
+    timeout: Positive | None = None
+    frequency: Chance = 1.0
+
+    def prepare(self, form: Consensus, conditions: Conditions) -> Self:
+        usual = [trial(self, k, local)[-1] for k, local in form.locals.items()]
+        plain = scalars(form.shared.start)
+        sent = plain + max(model.scalars + _besides_gradient(model, plain) for model in usual)
+        computing = conditions.compute * max(model.work for model in usual)
+        trip = max(computing + 2 * conditions.delay + sent / conditions.bandwidth, 1e-6)
+        timeout = self.timeout or 1.05 * trip
+        # With d gradients in flight, a quadratic is stable for ρ/L above about 2d/π.
+        margin = max(2.0, 1 + 0.7 * trip / max(timeout, computing / 2))
+        lipschitz = max(local.f.lipschitz for local in form.locals.values())
+        rho = self.rho or self._default_rho(margin * lipschitz, form.locals) or 1.0
+        return replace(self, rho=rho, timeout=timeout)
+
+    async def coordinate(self, agent: Agent, shared: Shared) -> None:
+        rho, h_smooth = self.rho, shared.h_smooth
+        assert rho is not None
+        assert self.timeout is not None
+        row = {k: i for i, k in enumerate(agent.neighbors)}
+        used: dict[Hashable, int] = {}
+        z = shared.start
+        x = np.array([z] * len(row))
+        y = np.zeros_like(x)
+        for _ in self.steps():
+            z = next_z(shared.h, h_smooth, z, (rho * x + y).sum(axis=0), rho * len(row))  # step 3
+            agent.broadcast(z)  # step 4
+            await agent.sleep(self.timeout)  # step 5
+            work = 0.0 if h_smooth is None else h_smooth.work
+            for k, parcel in news(agent, used).items():  # step 6; none twice, by Assumption A5b
+                i = row[k]
+                x[i], spent = next_x(self, parcel.model, x[i], z - y[i] / rho, rho)  # step 7, (28)
+                y[i] += rho * (x[i] - z)  # step 8, (29)
+                work += spent
+            if work:
+                await agent.compute(work)
+
+    async def run(self, agent: Agent, local: ConsensusLocal) -> None:
+        models, began = Models(self, local.loss, agent.rng), agent.clock.now()
+        slot, extra = -1, None
+        while (message := await self._newer(agent, slot, began)) is not None:  # step 19
+            slot, z = message.seq, message.payload
+            agent.publish(z)
+            if happens(agent, self.frequency):
+                model = models.at(z)  # step 20
+                await agent.compute(model.work)
+                if extra is None:
+                    extra = _besides_gradient(model, scalars(z))
+                agent.send(COORDINATOR, Parcel(model.surrogate, model.scalars + extra))  # step 21
+
+    async def _newer(self, agent: Agent, slot: int, began: float) -> Message | None:
+        """The newest z, once there is one from after this slot, or None if no more will come."""
+        assert self.timeout is not None
+        patience = None
+        if self.iterations is not None:
+            if slot + 1 >= self.iterations:
+                return None
+            pace = max(self.timeout, (agent.clock.now() - began) / max(slot, 1))
+            patience = (self.iterations - slot + _GRACE) * pace
+        while (message := agent.mailbox.latest().get(COORDINATOR)) is None or message.seq <= slot:
+            if await agent.receive(patience) is None:
+                return None
+        return message
+
+
+def _besides_gradient(model: Model, gradient: int) -> int:
+    """The scalars that describe a surrogate, apart from its linear term."""
+    return scalars_held(model.surrogate) - gradient

@@ -1,0 +1,55 @@
+"""Synchronous consensus ADMM."""
+
+from dataclasses import dataclass
+from typing import ClassVar, Self
+
+from ...agents import Agent
+from ...problems import Partitioned, PartitionedLocal
+from ..conditions import Conditions
+from ..parts.neighbor_variables import UpdateParameters, Variables, exact_models
+from ..theorems import kumar
+
+
+@dataclass(frozen=True, kw_only=True)
+class SyncAdmm(UpdateParameters):
+    """ADMM in lock step: every agent waits for all its neighbors, twice per iteration.
+
+    Algorithm 1 of Kumar, Jain and Rajawat, "Asynchronous Optimization Over Heterogeneous Networks
+    via Consensus ADMM". Agent k holds zₖ, and a copy xₖⱼ and a dual yₖⱼ for each j among itself and
+    its neighbors. With Rⱼ = Σₖ ρₖ over the agents that hold a copy of j:
+
+        zⱼ ← prox_{hⱼ/Rⱼ}( Σₖ (ρₖ xₖⱼ + yₖⱼ) / Rⱼ )                      (9)
+        xₖ ← argmin model of fₖ + ⟨yₖ, x − z⟩ + (ρₖ/2)‖x − z‖²          (14), (25)
+        yₖ ← yₖ + ρₖ (xₖ − z)                                           (15)
+
+    The paper's (10) lacks the 1/Rⱼ, which matters whenever h is more than a constraint. Its
+    stopping test needs every agent's z, so the monitor stops the run instead.
+
+    rho: ρ, for all or by agent. The default makes Rⱼ at least 1.6 times the curvature of block j;
+        the paper's (19) is far more cautious.
+    update: the model of fₖ, linear for "proximal" and a convex upper bound for "majorized".
+    iterations: each agent returns after so many. By default it goes on until the run is stopped.
+    """
+
+    name: ClassVar[str] = "sync-admm"
+    lock_step: ClassVar[bool] = True
+    theorem = kumar.neighbor_admm
+
+    def prepare(self, form: Partitioned, conditions: Conditions) -> Self:
+        return self._with_rho(form)
+
+    async def run(self, agent: Agent, local: PartitionedLocal) -> None:
+        node = Variables(self, agent.id, local)
+        z, own, rho, total_rho = node.z, local.own, node.rho, node.total_rho
+        model_at, work = exact_models(self.update, local.f)
+        for _ in self.steps():
+            votes = await agent.rounds.exchange(local.split(node.votes()))  # steps 3 and 4
+            total = node.total([*votes.values()])
+            z[own] = local.h.prox(total / total_rho, 1 / total_rho)  # step 5, (9)
+            agent.publish(z[own])
+            heard = await agent.rounds.exchange(dict.fromkeys(local.neighbors, z[own]))  # step 6
+            for neighbor, block in heard.items():  # step 7
+                z[local.neighbors[neighbor]] = block
+            await agent.compute(work)
+            node.x = model_at(z.copy()).prox(z - node.y / rho, 1 / rho)  # step 8, (14) or (25)
+            node.y = node.y + rho * (node.x - z)  # step 9, (15)

@@ -1,0 +1,93 @@
+"""Parallel successive convex approximation, with greedy selection of blocks."""
+
+from dataclasses import dataclass, field, replace
+from typing import ClassVar, Self
+
+import numpy as np
+
+from ...agents import Agent
+from ...problems.forms.best_response import best_responses, check_choices, check_fit
+from ...problems.forms.block import Block, BlockShared
+from ..conditions import Conditions
+from ..parts.lock_step_team import LockStepBlocks, Team
+from ..parts.parameter_checks import Count, Flag, Positive, Share
+from ..parts.step_rules import STEP_RULES, GuardedStep, Step, step_rule
+from ..parts.tau_tuning import LockStepTau, Watch, curvatures
+from ..theorems import cannelli
+
+
+@dataclass(frozen=True, kw_only=True)
+class Flexa(LockStepBlocks):
+    """Best responses in lock step; the blocks that are farthest from theirs move.
+
+        x̂ᵢ = argmin surrogate of F in block i + (τ/2)‖u − xᵢ‖² + hᵢ(u)
+        xᵢ ← xᵢ + γ (x̂ᵢ − xᵢ)     where ‖x̂ᵢ − xᵢ‖ ≥ selection · the largest such distance
+
+    Algorithms 1 to 3 of Cannelli, "Asynchronous Parallel Algorithms for Big-Data Nonconvex
+    Optimization". Workers pool their best responses, and each then makes the same move. The steps
+    are numbered as in Algorithm 3; the monitor stops the run, in place of (S.1).
+
+    surrogate: a family from `problems.best_response`.
+    selection: ρ in (C1). 0 moves every block, and 1 only the farthest.
+    step: a number or a rule for γ, by default (2.74).
+    tau: the first τ, by default half the blocks' mean curvature.
+    adaptive: whether τ follows Algorithm 2, which discards a move that fails to lower the
+        objective. Unlike there, a change within rounding is no failure.
+    halvings: how often τ may be halved. Algorithm 2 has no such cap.
+    split: whether workers divide the work of a move and of a value of F. By default, if quicker.
+    iterations: each agent returns after so many. By default it goes on until the run is stopped.
+    """
+
+    name: ClassVar[str] = "flexa"
+    theorem = cannelli.flexa
+
+    surrogate: str = "diagonal"
+    selection: Share = 0.1
+    step: Step = field(default=GuardedStep(), metadata={"kinds": STEP_RULES})
+    tau: Positive | None = None
+    adaptive: Flag = True
+    halvings: Count = 100
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_choices(self.surrogate)
+        if not self.adaptive and self.halvings != Flexa.halvings:
+            raise ValueError("halvings has no use unless tau is adaptive; leave it out")
+
+    def prepare(self, form: Block, conditions: Conditions) -> Self:
+        shared = form.shared
+        check_fit(self.surrogate, shared)
+        tau = self.tau or float(curvatures(shared).mean()) / 2 or shared.scale.objective
+        return LockStepBlocks.prepare(replace(self, tau=tau), form, conditions)
+
+    async def run(self, agent: Agent, local: BlockShared) -> None:
+        assert self.tau is not None
+        team, rule = Team(agent, local, self), step_rule(self.step)
+        gamma, tau = rule.first, LockStepTau(self.tau, self.halvings)
+        watch = Watch(await team.objective(), local.scale) if self.adaptive else None
+        for k in self.steps():
+            x, gradient = team.copy.x.copy(), await team.gradient()
+            own, work = best_responses(  # (S.2), (2.72)
+                self.surrogate, local, team.copy, team.blocks, gradient, tau.value
+            )
+            if work:
+                await agent.compute(work)
+            error = local.scale.stationarity(team.h, x[team.cells], gradient)
+            best, errors = await team.gather(own, error)
+            error = float(errors.max())
+
+            distance = np.sqrt(np.add.reduceat(np.abs(best - x) ** 2, local.edges[:-1]))
+            idle = distance < self.selection * distance.max()  # (S.3) and (S.4)
+            move = np.where(idle.repeat(np.diff(local.edges)), 0, gamma * (best - x))  # (S.5)
+            await team.move(x + move)
+
+            if watch is not None:  # Algorithm 2
+                now = await team.objective()
+                verdict = watch.verdict(now, tau.value * float(np.vdot(move, move).real))
+                tau.update(verdict, error)
+                if verdict == "rose":
+                    await team.move(x)
+                else:
+                    watch.last = sum(now)
+            team.publish()
+            gamma = rule.after(gamma, k + 1, error)  # (S.6)

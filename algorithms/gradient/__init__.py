@@ -1,0 +1,1 @@
+"""Solvers that take gradient steps on a shared x, one to a file."""

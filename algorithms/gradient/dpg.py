@@ -1,0 +1,48 @@
+"""The distributed proximal gradient method."""
+
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
+
+from ...agents import Agent
+from ...problems.forms.consensus import Consensus, ConsensusLocal
+from ..parts.mixing import Mixing, MultiRoundSolver
+from ..parts.parameter_checks import Positive
+from ..theorems import lock_step
+
+
+@dataclass(frozen=True, kw_only=True)
+class Dpg(MultiRoundSolver):
+    """Proximal gradient with rounds of mixing before each prox, on a graph that may change.
+
+    Equation (7) of Jiang, Zeng, Sun and Chen, "Distributed proximal gradient algorithm for
+    non-smooth non-convex optimization over time-varying networks". The paper minimizes the mean
+    of its gᵢ plus h, so among m agents gᵢ = m · fᵢ:
+
+        xᵢ ← prox_{αh}( rounds of mixing of xᵢ − α ∇gᵢ(xᵢ) )
+
+    step: α. By default 0.99/L, for the largest Lipschitz constant L of any ∇gᵢ.
+    rounds: of mixing in iteration k, from 1. The paper's "linear" takes k. "log" cuts a
+        disagreement by (k + 1)^(1 + ζ), with far fewer in a long run. A number leaves an error.
+    zeta: ζ, for "log". Any value above 0 makes the errors summable.
+    weights: "metropolis", or a doubly stochastic matrix for each graph, in sorted label order.
+    iterations: each agent returns after so many. By default it goes on until the run is stopped.
+    """
+
+    name: ClassVar[str] = "dpg"
+    theorem = lock_step.dpg
+
+    step: Positive | None = None
+
+    def with_defaults(self, form: Consensus, mixing: Mixing) -> Self:
+        lipschitz = max(local.agents * local.f.lipschitz for local in form.locals.values())
+        return replace(self, step=self.step or 0.99 / (lipschitz or 1.0))
+
+    async def run(self, agent: Agent, local: ConsensusLocal) -> None:
+        assert self.step is not None
+        mixer, x = self.mixing.mixer(agent), local.start
+        for k in self.steps():
+            await agent.compute(local.f.work)
+            q = x - self.step * local.agents * local.f.gradient(x)  # (7a)
+            v = await mixer.mix(q, self.rounds_in(k + 1))  # (7b)
+            x = local.h.prox(v, self.step)  # (7c)
+            agent.publish(x)

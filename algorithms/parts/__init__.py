@@ -1,0 +1,1 @@
+"""What several solvers hold or call. Nothing here is a solver."""

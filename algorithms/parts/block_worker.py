@@ -1,0 +1,218 @@
+"""A worker of the asynchronous solvers of the block form, and how it reads and writes."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from typing import ClassVar, Self
+
+import networkx as nx
+import numpy as np
+
+from ...agents import Agent
+from ...problems.checks import Array
+from ...problems.forms.block import Block, BlockShared
+from ...problems.forms.linear_blocks import LinearCopy
+from ..conditions import Conditions
+from ..solver import Solver
+from .pacing import wait_out
+from .parameter_checks import AtLeastOne, Flag, Positive, Seconds
+from .step_rules import STEP_RULES, Step, step_rule
+from .worker_views import Memory, MemoryView, Peers, View
+
+_CHOICES = {
+    "architecture": ("shared-memory", "message-passing"),
+    "blocks": ("partitioned", "shared"),
+    "order": ("cyclic", "random", "shuffled"),
+}
+#: The smallest share of its blocks that a worker takes at a time, by default.
+_LEAST_SHARE = 0.125
+#: For the sake of delay, a peer's iteration is stretched to at most so many times its work.
+_IDLE = 5
+#: By default, products are sent only if making them costs over so many times as much as adding.
+_LEAST_GAIN = 1.1
+
+
+@dataclass(frozen=True, kw_only=True)
+class WorkerParameters(Solver):
+    """The parameters of a `Worker` and their defaults. The coordinator plays a shared memory."""
+
+    form: ClassVar[str] = "block"
+
+    architecture: str = "shared-memory"
+    blocks: str = "partitioned"
+    order: str = "cyclic"
+    batch: AtLeastOne | None = None
+    together: Flag = True
+    step: Step = field(default=1.0, metadata={"kinds": STEP_RULES})
+    pieces: AtLeastOne | None = None
+    timeout: Positive | None = None
+    relay: Flag | None = None
+    period: Seconds | None = None
+    split: Flag | None = None
+
+    def __post_init__(self) -> None:
+        for name, known in _CHOICES.items():
+            if (value := getattr(self, name)) not in known:
+                raise ValueError(f"{name} is {value!r}; give one of {', '.join(known)}")
+        if self.blocks == "shared" and not self.coordinated:
+            raise ValueError("shared blocks need a shared memory; partition them, or use one")
+        for name in ("relay", "period") if self.coordinated else ("pieces", "timeout"):
+            if getattr(self, name) is not None:
+                raise ValueError(f"{name} has no meaning with {self.architecture}; leave it out")
+        super().__post_init__()
+
+    @property
+    def coordinated(self) -> bool:
+        return self.architecture == "shared-memory"
+
+    def prepare(self, form: Block, conditions: Conditions) -> Self:
+        shared, count = form.shared, len(form.locals)
+        batch = self.batch or _default_batch(shared, conditions)
+        size = shared.start.size * (2 if np.iscomplexobj(shared.start) else 1)
+        if self.coordinated:
+            pieces = self.pieces or 2
+            written = 3 * size * min(1.0, batch / len(shared.blocks))
+            products = self._product_scalars(shared, conditions, batch, pieces, 2 * pieces)
+            traffic = size + pieces * (written + 8) + products
+            trip = 2 * conditions.delay + traffic / conditions.bandwidth
+            timeout = self.timeout or max(1.1 * trip, conditions.compute / 2, 1e-6)
+            return replace(self, batch=batch, pieces=pieces, timeout=timeout, split=products > 0)
+        complete = all(len(g.adj.get(k, ())) == count - 1 for g in conditions.graphs for k in g)
+        relay = (not complete or conditions.loss > 0.5) if self.relay is None else self.relay
+        if not relay and any(len(conditions.graph[k]) < count - 1 for k in form.locals):
+            raise ValueError("without relay every worker needs a link to every other; turn it on")
+        largest = max(len(shared.cells(own)) for own in shared.owners.values())
+        sent = size + count if relay else size * largest / shared.start.size
+        products = self._product_scalars(
+            shared, conditions, batch, count - 1, count if relay else 1
+        )
+        busy = _batch_work(shared, batch) * conditions.compute
+        sending = 1.1 * (sent + products + 2) / conditions.bandwidth
+        pace = max(sending, min(conditions.delay, _IDLE * busy))
+        period = pace if self.period is None else self.period
+        return replace(self, batch=batch, relay=relay, period=period, split=products > 0)
+
+    def _product_scalars(
+        self, shared: BlockShared, conditions: Conditions, batch: int, added: int, sent: int
+    ) -> int:
+        """What products add to a link's traffic in an iteration, or 0 if none are to be sent.
+
+        A reader would add up `added` of them, and a link carry `sent`.
+        """
+        copy, count = shared.working_copy(), len(shared.owners)
+        if self.split is False or not isinstance(copy, LinearCopy):
+            return 0
+        columns, scalars = copy.columns, sent * len(copy.scores)
+        share = min(1.0, batch * count / len(shared.blocks)) * (count - 1) / count
+        remade = share * float(columns.costs.sum())  # if each of the others moves a whole batch
+        saved = remade - _LEAST_GAIN * added * columns.addition
+        quicker = saved * conditions.compute > scalars / conditions.bandwidth
+        return scalars if self.split or quicker else 0
+
+    def _moving_share(self, shared: BlockShared) -> float:
+        """The share of x that moves at once. Call it once prepared."""
+        assert self.batch is not None
+        return min(1.0, self.batch * len(shared.owners) / len(shared.blocks))
+
+    def lag(self, shared: BlockShared, conditions: Conditions) -> float:
+        """About how many iterations old a view is when its update lands. Call it once prepared."""
+        tries = 1 / max(1 - conditions.loss, 0.1)
+        if self.coordinated:
+            return tries**2 * (1.5 if conditions.delay else 1.0)
+        assert self.batch is not None
+        seconds = _batch_work(shared, self.batch) * conditions.compute
+        seconds = max(seconds, self.period or 0.0)
+        hops = nx.diameter(conditions.graph) * len(conditions.graphs) if self.relay else 1
+        return float(max(1, hops) * (tries + (conditions.delay / seconds / 2 if seconds else 0)))
+
+    async def coordinate(self, agent: Agent, shared: BlockShared) -> None:
+        assert self.pieces is not None
+        await Memory(agent, shared, self.pieces, bool(self.split)).serve()
+
+
+class Worker:
+    """One worker's view, its batches and its step γ. An iteration reads, moves blocks and writes.
+
+    work: what the iteration has cost so far, which is paid before the write.
+    """
+
+    def __init__(self, solver: WorkerParameters, agent: Agent, local: BlockShared) -> None:
+        self._solver, self._agent, self._local = solver, agent, local
+        self.view, self._batches = _view(solver, agent, local), _batches(solver, agent, local)
+        self._rule = step_rule(solver.step)
+        self.gamma = self._rule.first
+
+    async def read(self) -> Iterable[Array]:
+        """Draw a batch and bring the view up to date. Return the blocks, as they move together."""
+        batch, self._began = next(self._batches), self._agent.clock.now()
+        self.work, self._error = await self.view.read(), 0.0
+        self._batch, self._before = batch, self.view.copy.x[self._local.cells(batch)]
+        return [batch] if self._solver.together else batch[:, None]
+
+    def look(self, blocks: Array) -> tuple[Array, Array]:
+        """x and ∇F in these blocks of the view."""
+        local, copy, cells = self._local, self.view.copy, self._local.cells(blocks)
+        self._cells, x, gradient = cells, copy.x[cells], copy.gradient(cells)
+        if self._rule.uses_stationarity:
+            error = local.scale.stationarity(local.h_on(blocks), x, gradient)
+            self._error = max(self._error, error)
+        return x, gradient
+
+    def move(self, blocks: Array, values: Array, effort: float) -> None:
+        """Set the blocks just looked at. Only those that change cost work, few for a sparse x."""
+        local, copy, cells = self._local, self.view.copy, self._cells
+        self.work += effort + local.gradient_work(copy, cells)
+        changed = values != copy.x[cells]
+        if len(cells) > len(blocks):
+            sizes = local.edges[blocks + 1] - local.edges[blocks]
+            changed = np.logical_or.reduceat(changed, sizes.cumsum() - sizes).repeat(sizes)
+        if changed.any():
+            self.work += copy.move(cells[changed], values[changed])
+
+    async def write(self, k: int) -> None:
+        """End iteration k, from 0."""
+        await self._agent.compute(self.work)
+        self.view.write(self._batch, self._before)
+        self.gamma = self._rule.after(self.gamma, k + 1, self._error)
+        await wait_out(self._agent, self._solver.period, self._began)
+
+
+def _view(solver: WorkerParameters, agent: Agent, local: BlockShared) -> View:
+    split, partitioned = bool(solver.split), solver.blocks == "partitioned"
+    if solver.pieces and solver.timeout:  # only with a shared memory
+        return MemoryView(agent, local, solver.pieces, solver.timeout, partitioned, split)
+    return Peers(agent, local, bool(solver.relay), split)
+
+
+def _batches(solver: WorkerParameters, agent: Agent, local: BlockShared) -> Iterator[Array]:
+    assert solver.batch is not None
+    pool = local.owners[agent.id]
+    if solver.blocks == "shared":  # each begins with its own, so that they seldom collide
+        pool = np.roll(local.blocks, -pool[0])
+    size = min(solver.batch, len(pool))
+    while solver.order == "random":
+        yield pool[agent.rng.choice(len(pool), size, replace=False)]
+    while True:
+        turn = agent.rng.permutation(pool) if solver.order == "shuffled" else pool
+        for first in range(0, len(pool), size):
+            yield turn[first : first + size]
+
+
+def _batch_work(shared: BlockShared, batch: int) -> float:
+    """The mean cost of the gradients of the workers' first batches."""
+    copy = shared.working_copy()
+    costs = [shared.gradient_work(copy, shared.cells(o[:batch])) for o in shared.owners.values()]
+    return sum(costs) / len(costs)
+
+
+def _default_batch(shared: BlockShared, conditions: Conditions) -> int:
+    """Enough to keep a worker busy for a round trip, or all if few blocks cost as much as many."""
+    most = max(map(len, shared.owners.values()))
+    whole = _batch_work(shared, most)
+    flat = _batch_work(shared, 1) > whole / 2
+    if len(shared.owners) == 1 and not conditions.delay and (most <= 1000 or not flat):
+        return 1
+    seconds = whole * conditions.compute
+    if flat or 2 * conditions.delay >= seconds:
+        return most
+    return math.ceil(most / math.floor(1 / max(_LEAST_SHARE, 2 * conditions.delay / seconds)))

@@ -1,0 +1,101 @@
+"""The inexact models of `disc-admm` and `disc-admm-fusion`, and the subproblems on them."""
+
+import math
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
+from typing import Annotated, Any, NamedTuple
+
+import numpy as np
+
+from ...problems import Regularizer, Smooth, Surrogate
+from ...problems.checks import Array, choice
+from ...problems.terms.surrogates import FAMILIES, surrogate
+from ..solver import Solver
+from .divergences import DIVERGENCES, Divergence, Euclidean
+from .gradient_errors import ERRORS, Errors, checked, oracle_of, remedy_with
+from .parameter_checks import Positive, between
+
+
+class Model(NamedTuple):
+    """A surrogate, the work of making it, and the scalars in the gradient that it was made from."""
+
+    surrogate: Surrogate
+    work: float
+    scalars: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelParameters(Solver):
+    surrogate: str = "linear"
+    errors: Errors = field(default=(), metadata={"kinds": ERRORS})
+    eta: Positive | None = None
+    divergence: Divergence = field(default=Euclidean(), metadata={"kinds": DIVERGENCES})
+    accuracy: Annotated[float, between(0, 1, "a factor from 0 to 1")] = 1e-3
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        choice("surrogate", self.surrogate, FAMILIES)
+        if not isinstance(self.divergence, Divergence):
+            raise TypeError(f"divergence is {self.divergence!r}; give one, such as Hyperbolic()")
+        if self.eta is None and self.divergence != Euclidean():
+            raise ValueError("a divergence has no use without its weight 1/eta; set eta")
+
+    @property
+    def remedy(self) -> str:
+        return remedy_with(checked(self.errors), super().remedy)
+
+    def _default_rho(self, plain: float, locals_: Mapping[Hashable, Any]) -> float:
+        """The default ρ, given the one for exact gradients and no Bregman term.
+
+        That term makes xₖ swing about z, and if it outweighs ρ, delays make the swings grow.
+        """
+        errors = checked(self.errors)
+        roughness = max(
+            math.prod(error.roughness(local.loss, local.start) for error in errors)
+            for local in locals_.values()
+        )
+        return max(plain * roughness, self.divergence.lipschitz / (self.eta or math.inf))
+
+
+class Models:
+    """Makes one agent's models of its loss, from gradients with the solver's errors."""
+
+    def __init__(self, solver: ModelParameters, loss: Smooth, rng: np.random.Generator) -> None:
+        self._family, self._loss = solver.surrogate, loss
+        self._oracle = oracle_of(loss, checked(solver.errors), rng)
+
+    def at(self, z: Array) -> Model:
+        gradient, work, scalars = self._oracle(z)
+        if np.shape(gradient) != z.shape:
+            raise ValueError(
+                f"the gradient has the shape {np.shape(gradient)}, but x has {z.shape}; "
+                "make the loss and its errors keep the shape of x"
+            )
+        model = surrogate(self._family, self._loss, z, gradient)
+        return Model(model, work + model.work, scalars)
+
+
+def trial(solver: ModelParameters, label: Hashable, local: Any, count: int = 2) -> list[Model]:
+    """The first models at the start, made before the run to learn their cost or to refuse them."""
+    try:
+        models = Models(solver, local.loss, np.random.default_rng(0))
+        return [models.at(local.start.copy()) for _ in range(count)]
+    except ValueError as error:
+        raise ValueError(f"for agent {label!r}, {error}") from None
+
+
+def next_x(
+    solver: ModelParameters, model: Surrogate, x: Array, v: Array, rho: float
+) -> tuple[Array, float]:
+    """Equation (28), from the last xₖ and v = z − yₖ/ρ, and the work that it took."""
+    if solver.eta is None:
+        return model.prox_and_work(v, 1 / rho, x, solver.accuracy)
+    return solver.divergence.step(model, v, rho, x, solver.eta, solver.accuracy)
+
+
+def next_z(h: Regularizer, h_smooth: Smooth | None, z: Array, votes: Array, rhos: float) -> Array:
+    """Equation (32a), from the sum of the votes ρ xₖ + yₖ and the sum of their ρ."""
+    if h_smooth is not None:
+        lipschitz = h_smooth.lipschitz
+        votes, rhos = votes + lipschitz * z - h_smooth.gradient(z), rhos + lipschitz
+    return h.prox(votes / rhos, 1 / rhos)

@@ -1,0 +1,67 @@
+"""What an agent holds in `sync-admm`, `async-admm` and `disc-admm`, and the penalty ρ."""
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, replace
+from typing import ClassVar, Literal, Self
+
+import numpy as np
+
+from ...problems import Partitioned, PartitionedLocal, Smooth, Surrogate
+from ...problems.checks import Array, choice
+from ..solver import Solver
+from .parameter_checks import PositiveByAgent, check_agents, of_agent
+
+
+@dataclass(frozen=True, kw_only=True)
+class RhoParameters(Solver):
+    form: ClassVar[str] = "partitioned"
+
+    rho: PositiveByAgent | None = None
+
+    def _with_rho(self, form: Partitioned, extra: float = 0.0) -> Self:
+        """By default, Rⱼ = Σₖ ρₖ is at least (1.6 + extra) L for the curvature L of every block.
+
+        Eliminating x and y leaves an optimistic gradient method with the step 1/Rⱼ, which is stable
+        below 2/(3L). At exactly 1.5 L, a quadratic swings for ever.
+        """
+        check_agents("rho", self.rho, form.locals)
+        if self.rho is not None:
+            return self
+        per_copy = (form.curvature[k] / (len(v.neighbors) + 1) for k, v in form.locals.items())
+        return replace(self, rho=(1.6 + extra) * max(per_copy) or 1.0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class UpdateParameters(RhoParameters):
+    update: Literal["proximal", "majorized"] = "proximal"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        choice("update", self.update, ("proximal", "majorized"))
+
+
+def exact_models(update: str, f: Smooth) -> tuple[Callable[[Array], Surrogate], float]:
+    """What makes the model of f at a point, and the work of an iteration with a new one."""
+    return (f.majorizer, 2.0 * f.work) if update == "majorized" else (f.linearized, 1.0 * f.work)
+
+
+class Variables:
+    """Agent k's z, x and y over itself and its neighbors. Its *vote* on zⱼ is ρₖxₖⱼ + yₖⱼ."""
+
+    def __init__(self, solver: RhoParameters, label: Hashable, local: PartitionedLocal) -> None:
+        self.local = local
+        self.rho: float = of_agent(solver.rho, label)
+        theirs = {j: of_agent(solver.rho, j) for j in local.neighbors}
+        self.total_rho = self.rho + sum(theirs.values())
+        self.z = local.start.copy()
+        self.x = local.start.copy()
+        self.y = np.zeros_like(local.start)
+        #: The neighbors' votes at the start, where x = z and y = 0.
+        self.first_votes = {j: rho * local.start[local.own] for j, rho in theirs.items()}
+
+    def votes(self) -> Array:
+        return self.rho * self.x + self.y
+
+    def total(self, votes: Sequence[Array] | Array) -> Array:
+        """The sum of the neighbors' votes on zₖ and its own."""
+        return np.asarray(self.votes()[self.local.own] + np.add.reduce(votes))

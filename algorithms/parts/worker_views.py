@@ -1,0 +1,213 @@
+"""How an asynchronous worker learns the others' blocks: from a shared memory, or from its peers."""
+
+import asyncio
+from abc import ABC, abstractmethod
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+
+from ...agents import Agent
+from ...problems.checks import Array
+from ...problems.forms.block import BlockShared
+from ..solver import COORDINATOR
+from .data_products import Changes, Products
+from .pacing import news
+
+#: How often the damping has changed, and its value. The larger pair is the one in force.
+Setting = tuple[int, float]
+_NO_SETTING: Setting = 0, 0.0
+#: A memory that does not answer is asked less and less often, down to once in so many timeouts.
+_LONGEST_WAIT = 100
+
+
+class View(ABC):
+    """A worker's `copy` of x. The newest `setting` of the damping travels with the blocks.
+
+    With `split`, so do their products with the data. A reader pays for adding those up, or for
+    making them again from the blocks that have changed, whichever is cheaper.
+    """
+
+    _products: Products | None
+
+    def __init__(self, agent: Agent, local: BlockShared) -> None:
+        self._agent, self._local = agent, local
+        self._own = local.cells(local.owners[agent.id])
+        self.copy = local.working_copy()
+        self.setting = _NO_SETTING
+        #: The cells of this worker's last write, and how far they moved.
+        self.moved: tuple[Array, Array] = self._own[:0], self.copy.x[:0]
+
+    @abstractmethod
+    async def read(self) -> float:
+        """Bring the copy up to date, and return the work that this takes."""
+
+    def write(self, blocks: Array, before: Array) -> None:
+        """Make known that these blocks of the copy, which held `before`, have moved."""
+        cells = self._local.cells(blocks)
+        after = self.copy.x[cells]
+        self.moved = cells, after - before
+        changes: Changes = ()
+        if self._products:  # the worker made these, and paid for them, as it moved its copy
+            self._products.add(changes := self._products.changes(*self.moved))
+        self._send(blocks, after, before, changes)
+
+    @abstractmethod
+    def _send(self, blocks: Array, after: Array, before: Array, changes: Changes) -> None: ...
+
+    def _catch_up(self, x: Array, products: dict[int, Array]) -> float:
+        work = self._products.take(x, products) if self._products else 0.0
+        return work + self._local.catch_up(self.copy, x)
+
+    async def close(self) -> None:  # noqa: B027
+        """Say that this worker has finished."""
+
+
+class Peers(View):
+    """Message passing. Each message stands alone, and the newest version of a block wins.
+
+    relay: whether to send all of x, with each owner's version, or only the own blocks.
+    """
+
+    def __init__(self, agent: Agent, local: BlockShared, relay: bool, split: bool) -> None:
+        super().__init__(agent, local)
+        self._relay, self._rank = relay, list(local.owners).index(agent.id)
+        self._cells_of = {worker: local.cells(own) for worker, own in local.owners.items()}
+        self._versions = np.zeros(len(local.owners), dtype=int)
+        self._products = Products(self.copy, [*self._cells_of.values()]) if split else None
+        self._seen: dict[Hashable, int] = {}
+
+    async def read(self) -> float:
+        x, owners, heard = self.copy.x.copy(), self._local.owner_ranks, dict[int, Array]()
+        for sender, payload in news(self._agent, self._seen).items():
+            values, versions, products, *setting = payload
+            self.setting = max(self.setting, tuple(setting))
+            if versions is None:
+                x[cells := self._cells_of[sender]] = values
+                heard.update((owners[cells[0]], product) for product in products)
+            else:
+                newer = versions > self._versions
+                np.copyto(x, values, where=newer[owners])
+                heard.update((k, product) for k, product in enumerate(products) if newer[k])
+                np.maximum(self._versions, versions, out=self._versions)
+        return self._catch_up(x, heard)
+
+    def _send(self, blocks: Array, after: Array, before: Array, changes: Changes) -> None:
+        own = self.copy.x[self._own]
+        self._versions[self._rank] += 1
+        self._agent.publish(own)
+        products = tuple(self._products.held) if self._products else ()
+        if self._relay:
+            self._agent.broadcast((self.copy.x, self._versions, products, *self.setting))
+        else:
+            self._agent.broadcast((own, None, products[self._rank : self._rank + 1], *self.setting))
+
+
+class MemoryView(View):
+    """Shared memory. Each piece of x is read by a request of its own, so at a time of its own.
+
+    Every request carries the worker's last write, so no read can overtake it. A piece that does
+    not come within `timeout` keeps its old value; if none comes, the worker asks again.
+    """
+
+    def __init__(
+        self,
+        agent: Agent,
+        local: BlockShared,
+        pieces: int,
+        timeout: float,
+        partitioned: bool,
+        split: bool,
+    ) -> None:
+        super().__init__(agent, local)
+        self._pieces, self._timeout, self._partitioned = cut(local, pieces), timeout, partitioned
+        self._count = 0
+        self._last: tuple[Any, ...] = ()
+        self._products = Products(self.copy, self._pieces) if split else None
+
+    async def read(self) -> float:
+        agent, x, heard = self._agent, self.copy.x.copy(), dict[int, Array]()
+        missing, wait = set(range(len(self._pieces))), self._timeout
+        while len(missing) == len(self._pieces):
+            for piece in range(len(self._pieces)):
+                agent.send(COORDINATOR, (self._count, piece, self._last, *self.setting))
+            deadline = agent.clock.now() + wait
+            while missing and (
+                reply := await agent.receive(max(0.0, deadline - agent.clock.now()))
+            ):
+                count, piece, values, product, *setting = reply.payload
+                if count == self._count and piece in missing:
+                    missing.remove(piece)
+                    x[self._pieces[piece]], heard[piece] = values, product
+                    self.setting = max(self.setting, tuple(setting))
+            wait = min(1.25 * wait, _LONGEST_WAIT * self._timeout)
+        return self._catch_up(x, heard)
+
+    def _send(self, blocks: Array, after: Array, before: Array, changes: Changes) -> None:
+        self._count += 1
+        self._last = blocks, after, None if self._partitioned else before, changes
+        if self._partitioned:
+            self._agent.publish(self.copy.x[self._own])
+
+    async def close(self) -> None:
+        await self._agent.rounds.exchange({COORDINATOR: (self._count, self._last)}, expect=())
+
+
+class Memory:
+    """The coordinator's side. It answers at once, and makes each write at most once.
+
+    A worker goes on only after an answer, so its writes come in order and none is missed. Where
+    blocks are shared, a write is a compare-and-swap: a block that has changed since the worker
+    read it is left alone. So no update rests on a stale value of its own block, which is (C3).
+    """
+
+    def __init__(self, agent: Agent, shared: BlockShared, pieces: int, split: bool) -> None:
+        self._agent, self._shared, self._pieces = agent, shared, cut(shared, pieces)
+        self._x = shared.start.flatten()
+        self._products = Products(shared.working_copy(), self._pieces) if split else None
+        self._counts = dict.fromkeys(shared.owners, 0)
+        self._setting = _NO_SETTING
+
+    async def serve(self) -> None:
+        """Answer until every worker has finished."""
+        async with asyncio.TaskGroup() as group:
+            answering = group.create_task(self._answer())
+            last = await self._agent.rounds.exchange({}, expect=self._counts)
+            answering.cancel()
+        for worker, (count, write) in last.items():
+            self._write(worker, count, write)
+
+    async def _answer(self) -> None:
+        while message := await self._agent.receive():
+            count, piece, write, *setting = message.payload
+            self._write(message.sender, count, write)
+            self._setting = max(self._setting, tuple(setting))
+            product = self._products.held[piece] if self._products else None
+            reply = count, piece, self._x[self._pieces[piece]], product, *self._setting
+            self._agent.send(message.sender, reply)
+
+    def _write(self, worker: Hashable, count: int, write: tuple[Any, ...]) -> None:
+        if count <= self._counts[worker]:
+            return
+        self._counts[worker] = count
+        blocks, after, before, changes = write
+        cells, edges = self._shared.cells(blocks), self._shared.edges
+        if self._products:
+            self._products.add(changes)
+        if before is None:
+            self._x[cells] = after
+            return
+        sizes = edges[blocks + 1] - edges[blocks]
+        intact = np.logical_and.reduceat(self._x[cells] == before, sizes.cumsum() - sizes)
+        taken = intact.repeat(sizes)
+        self._x[cells[taken]] = after[taken]
+        if self._products and not intact.all():  # take back the part of what was dropped
+            self._products.add(self._products.changes(cells[~taken], (before - after)[~taken]))
+        self._agent.publish(self._x)
+
+
+def cut(shared: BlockShared, pieces: int) -> list[slice]:
+    """At most so many runs of whole blocks."""
+    count = len(shared.edges) - 1
+    edges = shared.edges[np.linspace(0, count, min(pieces, count) + 1).round().astype(int)].tolist()
+    return list(map(slice, edges, edges[1:]))
