@@ -1,7 +1,7 @@
 """Looking on from outside: the monitor, results, plots and the report."""
 
-from .plots import plot_convergence
+from .figures.plots import plot_convergence
 from .replay import Replay, replay
-from .result import Result, Results
+from .result_classes import Result, Results
 
 __all__ = ["Replay", "Result", "Results", "plot_convergence", "replay"]

@@ -7,7 +7,7 @@ import numpy as np
 from straggler.agents import Devices, Stragglers
 from straggler.algorithms import AsyncAdmm, SyncAdmm
 from straggler.analysis import replay
-from straggler.analysis.plots import overview
+from straggler.analysis.figures.plots import overview
 from straggler.network import Network, Uniform
 from straggler.problems import Localization
 from straggler.scenarios import solve

@@ -13,8 +13,8 @@ import numpy as np
 
 from ..agents.run import Activity, MessageCounts, Timeline
 from ..analysis import Result
-from ..analysis.outcome import Topology
-from ..analysis.tables import to_csv
+from ..analysis.results.outcome import Topology
+from ..analysis.results.tables import to_csv
 from ..problems.problem import Layout
 from .atomic import write_file
 from .errors import InputError

@@ -11,8 +11,8 @@ from rich.table import Table
 from rich.text import Text
 
 from ..analysis import Result
-from ..analysis.aggregate import groups, warning_lines
-from ..analysis.wording import show
+from ..analysis.results.aggregate import groups, warning_lines
+from ..analysis.results.wording import show
 from .console import printable
 from .job import Job
 from .solving import Progress

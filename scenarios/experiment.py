@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..analysis import Result, Results
-from ..analysis.aggregate import warned
+from ..analysis.results.aggregate import warned
 from . import notices
 from .errors import InputError
 from .execution import Watch, execute

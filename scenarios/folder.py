@@ -13,7 +13,7 @@ from typing import Any
 
 from ..analysis import Replay, Result, Results
 from ..analysis.replay.page import gif_of
-from ..analysis.report import report_files
+from ..analysis.report.page import report_files
 from . import archive
 from .atomic import PARTIAL, make_folder, settle, standing, write_file, write_folder
 from .errors import InputError

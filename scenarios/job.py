@@ -17,7 +17,7 @@ from ..agents import Devices
 from ..agents.run import MessageCounts, Span, Timeline
 from ..algorithms import Solver
 from ..analysis import Result
-from ..analysis.outcome import Topology
+from ..analysis.results.outcome import Topology
 from ..network import Network
 from ..problems import Problem
 from . import modules

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from ..analysis.stopping import Goal, is_default
+from ..analysis.measuring.stopping import Goal, is_default
 from ..network.network import whole_graph
 from .fitting import set_up
 from .scenario import Scenario

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.wording import as_table
+from ..analysis.results.wording import as_table
 
 
 def plain(value: Any) -> Any:

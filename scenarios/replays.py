@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from ..agents.recorder import MOST_MESSAGES, MOST_UPDATES
 from ..analysis import Replay, Result, replay
 from ..analysis.replay.page import refuse_crowd
-from ..analysis.wording import show
+from ..analysis.results.wording import show
 from ..network.network import whole_graph
 from .errors import InputError, placed
 from .fitting import set_up

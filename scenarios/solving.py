@@ -15,13 +15,13 @@ from ..agents.snapshots import itself
 from ..algorithms import COORDINATOR, Solver
 from ..algorithms.theorems.bound import judged
 from ..analysis import Result
-from ..analysis.audit import audit, objections
+from ..analysis.measuring.audit import audit, objections
 from ..analysis.measuring.meter import PeerMeter
+from ..analysis.measuring.monitor import Monitor
 from ..analysis.measuring.star_meter import StarMeter
-from ..analysis.monitor import Monitor
-from ..analysis.outcome import Topology
+from ..analysis.measuring.stopping import DEFAULT_TOLERANCE, Goal
 from ..analysis.replay.estimates import magnitude
-from ..analysis.stopping import DEFAULT_TOLERANCE, Goal
+from ..analysis.results.outcome import Topology
 from ..network import Network, checks
 from ..network.network import whole_graph
 from ..problems import Problem

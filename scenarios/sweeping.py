@@ -15,7 +15,7 @@ import numpy as np
 from ..agents import Devices
 from ..algorithms import Solver
 from ..analysis import Results
-from ..analysis.stopping import DEFAULT_TOLERANCE
+from ..analysis.measuring.stopping import DEFAULT_TOLERANCE
 from ..network import Network, checks
 from ..problems import Problem
 from .errors import suggest

@@ -1,1 +1,1 @@
-"""Observers that measure a run, and what is made of their figures."""
+"""Looking on during a run: the monitor and its stopping rules, the meters, and the audit."""

@@ -10,7 +10,7 @@ from ...agents import Run
 from ...agents.run import Recording
 from ...agents.snapshots import snapshot
 from ...problems.checks import Array
-from ..outcome import Outcome
+from ..results.outcome import Outcome
 
 Curve = Callable[[dict[Any, Any]], float]
 Line = list[tuple[float, float]]

@@ -11,7 +11,7 @@ import numpy as np
 from matplotlib import font_manager
 from PIL import Image, ImageColor, ImageDraw, ImageFont
 
-from ..drawing import BLUE, GRAY, GREEN, INK, VERMILION, legible
+from ..figures.canvas import BLUE, GRAY, GREEN, INK, VERMILION, legible
 from .scene import FATES, KINDS, Data
 
 WHITE, LINK, TRUTH = "#ffffff", "#b4bec8", "#a8437d"

@@ -10,7 +10,7 @@ from typing import Any
 
 from ...agents import Run
 from ...network import checks
-from ..outcome import Outcome
+from ..results.outcome import Outcome
 from .estimates import Curve
 
 MOST_AGENTS = 100

@@ -15,9 +15,9 @@ from ...agents.run import Recording
 from ...network import Periodic
 from ...network.network import outages_between, whole_graph
 from ...problems.checks import Array
-from ..draw_topology import placed
-from ..drawing import drawable
-from ..outcome import Outcome, Topology
+from ..figures.canvas import drawable
+from ..figures.topology import placed
+from ..results.outcome import Outcome, Topology
 from .estimates import Curve, Line, lines, magnitude, map_rows, tracks
 
 KINDS = "message", "round", "repeat", "acknowledgment"

@@ -17,12 +17,13 @@ from matplotlib.ticker import NullLocator
 from rich.console import Console
 from rich.syntax import Syntax
 
-from ...analysis import drawing, replay
+from ...analysis import replay
+from ...analysis.figures import canvas
 from ..catalog import lessons
 from .content import Content
 
 _MOST_ROWS = 10
-_COLORS = drawing.BLUE, drawing.VERMILION, drawing.GREEN, drawing.PURPLE, drawing.ORANGE
+_COLORS = canvas.BLUE, canvas.VERMILION, canvas.GREEN, canvas.PURPLE, canvas.ORANGE
 
 
 def render(lesson: Content) -> str:
@@ -87,21 +88,21 @@ def _highlighted(code: str) -> str:
 
 
 def _plot(lesson: Content) -> bytes:
-    sheet = drawing.Sheet(5.2, 3.3)
+    sheet = canvas.Sheet(5.2, 3.3)
     axes = sheet.add_subplot()
-    at = drawing.drawable(lesson.at)
+    at = canvas.drawable(lesson.at)
     dots: dict[str, Any] = {"marker": "o", "linestyle": "", "markersize": 6 if len(at) < 20 else 4}
-    key: drawing.Key = [
-        (Line2D([], [], color=drawing.GRAY), "predicted"),
-        (Line2D([], [], color=drawing.GRAY, **dots), "measured"),
+    key: canvas.Key = [
+        (Line2D([], [], color=canvas.GRAY), "predicted"),
+        (Line2D([], [], color=canvas.GRAY, **dots), "measured"),
     ]
     for n, name in enumerate(lesson.predicted):
         color = _COLORS[n % len(_COLORS)]
-        axes.plot(at, drawing.drawable(lesson.predicted[name]), color=color, alpha=0.6)
-        axes.plot(at, drawing.drawable(lesson.measured[name]), color=color, **dots)
+        axes.plot(at, canvas.drawable(lesson.predicted[name]), color=color, alpha=0.6)
+        axes.plot(at, canvas.drawable(lesson.measured[name]), color=color, **dots)
         if len(lesson.predicted) > 1:
             key.append(
-                (Line2D([], [], color=color, marker="s", linestyle=""), drawing.legible(name))
+                (Line2D([], [], color=color, marker="s", linestyle=""), canvas.legible(name))
             )
     if "x" in lesson.log:
         axes.set_xscale("log")
@@ -111,7 +112,7 @@ def _plot(lesson: Content) -> bytes:
         axes.set_yscale("log", subs=[2, 5])
         axes.yaxis.set_major_formatter("{x:g}")
         axes.yaxis.set_minor_formatter("{x:g}")
-    axes.grid(axis="y", color=drawing.FAINT)
-    drawing.dress(axes, drawing.legible(lesson.x), drawing.legible(lesson.y))
-    drawing.add_legend(sheet, key, ncols=4, **drawing.COMPACT)
+    axes.grid(axis="y", color=canvas.FAINT)
+    canvas.dress(axes, canvas.legible(lesson.x), canvas.legible(lesson.y))
+    canvas.add_legend(sheet, key, ncols=4, **canvas.COMPACT)
     return sheet.png(220)

@@ -5,7 +5,7 @@ from typing import Any, get_args
 from pydantic import Field, ValidationError, model_validator
 
 from ...algorithms import SOLVERS
-from ...analysis.stopping import DEFAULT_TOLERANCE
+from ...analysis.measuring.stopping import DEFAULT_TOLERANCE
 from ..errors import nearest
 from ..kinds import KINDS, AnyProblem
 from .base import NO_SUCH_KEY, Amount, BadKey, Count, Keys, Limit, Period, Table, Whole

@@ -24,7 +24,9 @@ def scenario(straggler):
 
 
 def test_a_finished_folder_gains_a_replay_that_the_report_keeps_linking_to(straggler, monkeypatch):
-    monkeypatch.setattr("straggler.analysis.drawing.Sheet.export", lambda *_, **__: (b"", b""))
+    monkeypatch.setattr(
+        "straggler.analysis.figures.canvas.Sheet.export", lambda *_, **__: (b"", b"")
+    )
     monkeypatch.setattr("straggler.scenarios.folder.gif_of", lambda shown: gif_of(shown, 0.5))
     report, summary = Path("out/report.html"), Path("out/summary.json")
     assert straggler(*RUN).code == 0

@@ -4,7 +4,7 @@ import pytest
 from scipy.optimize import approx_fprime, minimize
 
 from straggler.algorithms import AsyncAdmm
-from straggler.analysis.draw_solution import solution_figure
+from straggler.analysis.figures.solution import solution_figure
 from straggler.network import Network
 from straggler.problems.applications.field import Field
 from straggler.problems.terms.smooth_penalties import Saturating

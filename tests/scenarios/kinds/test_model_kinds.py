@@ -8,7 +8,7 @@ import pytest
 from sklearn.linear_model import Lasso
 
 from straggler.algorithms import AsyFlexa, DAsyFlexa, Flexa, SyncAdmm
-from straggler.analysis.draw_solution import solution_figure
+from straggler.analysis.figures.solution import solution_figure
 from straggler.problems import Localization
 from straggler.problems.applications.dictionary import Dictionary
 from straggler.problems.applications.matrix_completion import MatrixCompletion

@@ -6,11 +6,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.gridspec import SubplotSpec
 
-from ..problems.checks import Array
-from ..problems.terms.low_rank_error import products
-from . import drawing
-from .drawing import BLUE, GRAY, INK, VERMILION, Key, Sheet, drawable
-from .outcome import Outcome
+from ...problems.checks import Array
+from ...problems.terms.low_rank_error import products
+from ..results.outcome import Outcome
+from . import canvas
+from .canvas import BLUE, GRAY, INK, VERMILION, Key, Sheet, drawable
 
 _MOST_FRAMES = 3
 _MOST_ATOMS = 100
@@ -45,7 +45,7 @@ def draw_atoms(sheet: Sheet, place: SubplotSpec, result: Outcome) -> tuple[Axes,
     axes = sheet.add_subplot(place)
     some = "atoms" if len(atoms) == len(use) else f"{len(atoms)} of {len(use)} atoms"
     if (image := result.layout.arrays.get("image")) is None:
-        drawing.dress(axes, "feature (red is positive, blue negative)", f"{some}, most used first")
+        canvas.dress(axes, "feature (red is positive, blue negative)", f"{some}, most used first")
         axes.imshow(atoms, "RdBu_r", vmin=-top, vmax=top, aspect="auto", gid="tiles")
         axes.locator_params(integer=True, min_n_ticks=1)
     else:
@@ -64,7 +64,7 @@ def draw_predictions(sheet: Sheet, place: SubplotSpec, result: Outcome) -> tuple
     actual = arrays["ratings"]
     predicted = drawable(products(drawable(result.solution), arrays["pairs"]) + arrays["mean"])
     axes = sheet.add_subplot(place)
-    drawing.dress(axes, f"{'held-out' if arrays['held_out'] else 'training'} rating", "prediction")
+    canvas.dress(axes, f"{'held-out' if arrays['held_out'] else 'training'} rating", "prediction")
     levels, level = np.unique(actual, return_inverse=True)
     stars = 1 < len(levels) <= min(_MOST_LEVELS, len(actual) / 5)
     width = 0.6 * np.diff(levels).min() if stars else 0.0
@@ -86,7 +86,7 @@ def _mosaic(axes: Axes, tiles: Array, colors: str, low: float, high: float) -> t
     gap = max(1, wide_by // 40)
     padded = np.pad(tiles, ((0, 0), (0, 0), (0, gap), (0, gap)), constant_values=np.nan)
     picture = padded.transpose(0, 2, 1, 3).reshape(rows * (high_by + gap), -1)[:-gap, :-gap]
-    axes.set_facecolor(drawing.FAINT)
+    axes.set_facecolor(canvas.FAINT)
     axes.imshow(picture, colors, vmin=low, vmax=high, gid="tiles")
     axes.spines[:].set_visible(False)
     axes.tick_params(length=0, labelcolor=INK, labelsize=10)
@@ -98,4 +98,4 @@ def _mosaic(axes: Axes, tiles: Array, colors: str, low: float, high: float) -> t
 
 def _count_lost(axes: Axes, values: Array, what: str) -> None:
     if lost := np.isnan(values).sum():
-        drawing.remark(axes, [f"{lost} of {values.size} {what} are too large or not a number."])
+        canvas.remark(axes, [f"{lost} of {values.size} {what} are too large or not a number."])

@@ -5,10 +5,10 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from scipy import sparse
 
-from ..problems.checks import Array
-from . import drawing
-from .drawing import BLUE, GRAY, INK, PLAIN, Sheet, legible
-from .outcome import Topology
+from ...problems.checks import Array
+from ..results.outcome import Topology
+from . import canvas
+from .canvas import BLUE, GRAY, INK, PLAIN, Sheet, legible
 
 _MOST_NAMES = 30
 _MOST_LINKS = 4000
@@ -23,7 +23,7 @@ def topology_figure(topology: Topology, size: tuple[float, float] = (6.0, 5.0)) 
     count, links = len(topology.agents), topology.links
     points, remarks = placed(topology)
     kind = "one-way links" if topology.directed else "links"
-    drawing.headline(axes, f"{count:,} agents, {len(links):,} {kind}")
+    canvas.headline(axes, f"{count:,} agents, {len(links):,} {kind}")
     if len(links) > _MOST_LINKS:
         links = links[np.random.default_rng(0).choice(len(links), _MOST_LINKS, replace=False)]
         remarks.append(f"A sample of {_MOST_LINKS:,} links is drawn.")
@@ -43,14 +43,14 @@ def topology_figure(topology: Topology, size: tuple[float, float] = (6.0, 5.0)) 
     axes.set(xticks=[], yticks=[], frame_on=False)
     axes.margins(0.08)
     axes.set_aspect("equal", adjustable="datalim")
-    drawing.remark(axes, remarks)
+    canvas.remark(axes, remarks)
     return sheet
 
 
 def placed(topology: Topology) -> tuple[Array, list[str]]:
     """A point for each agent, and what a reader should know about the points."""
     if topology.positions is not None:
-        points = drawing.drawable(topology.positions)
+        points = canvas.drawable(topology.positions)
         unknown = np.isnan(points).any(axis=1)
         if not unknown.any():
             return points, ["Agents are at their positions."]

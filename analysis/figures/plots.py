@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from ..network import checks
-from .aggregate import swept
-from .outcome import Outcome
+from ...network import checks
+from ..results.aggregate import swept
+from ..results.outcome import Outcome
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -21,7 +21,7 @@ def plot_convergence(
     it converged, and in a cross if not. The y axis is logarithmic for stationarity and
     disagreement, and for other measures that span a wide range.
     """
-    from .draw_convergence import convergence_figure
+    from .convergence import convergence_figure
 
     runs = checked(results)
     columns = list(dict.fromkeys(column for run in runs for column in run.history))
@@ -36,7 +36,7 @@ def plot_convergence(
 
 def plot_sweep(results: Iterable[Outcome], setting: str | None = None) -> "Figure":
     """Time to tolerance against a swept setting, with a panel for each value of the others."""
-    from .draw_sweep import sweep_figure
+    from .sweep import sweep_figure
 
     runs = checked(results)
     keys = swept(runs)
@@ -51,7 +51,7 @@ def plot_sweep(results: Iterable[Outcome], setting: str | None = None) -> "Figur
 
 def plot_staleness(results: Iterable[Outcome]) -> "Figure":
     """A histogram of staleness for each label, with a panel for each setting."""
-    from .draw_staleness import has_staleness, staleness_figure
+    from .staleness import has_staleness, staleness_figure
 
     runs = checked(results)
     if not any(map(has_staleness, runs)):
@@ -61,7 +61,7 @@ def plot_staleness(results: Iterable[Outcome]) -> "Figure":
 
 def plot_topology(result: Outcome) -> "Figure":
     """The graph of the run, at the agents' positions if it has them."""
-    from .draw_topology import topology_figure
+    from .topology import topology_figure
 
     if not result.topology.agents:
         raise ValueError("this run failed before it had a network; choose another run")
@@ -70,7 +70,7 @@ def plot_topology(result: Outcome) -> "Figure":
 
 def plot_solution(result: Outcome) -> "Figure":
     """The solution, beside the truth where that is known: a map of positions, or a vector."""
-    from .draw_solution import solution_figure
+    from .solution import solution_figure
 
     return solution_figure(result)
 
@@ -80,7 +80,7 @@ def plot_timeline(result: Outcome, start: float = 0.0, end: float | None = None)
 
     By default the window holds a few dozen updates. It never goes beyond `result.timeline.end`.
     """
-    from .draw_timeline import timeline_figure, window_length
+    from .timeline import timeline_figure, window_length
 
     timeline = result.timeline
     start = checks.seconds("start", start)
@@ -94,32 +94,32 @@ def plot_timeline(result: Outcome, start: float = 0.0, end: float | None = None)
 
 def overview(results: Iterable[Outcome]) -> "Figure":
     """Convergence, the best solution, and the timelines of the first two runs, in one figure."""
-    from . import drawing
-    from .draw_convergence import convergence_key, draw_convergence, pens
-    from .draw_solution import draw_solution, solution_title
-    from .draw_timeline import draw_timeline, shared_end, timeline_key
+    from . import canvas
+    from .convergence import convergence_key, draw_convergence, pens
+    from .solution import draw_solution, solution_title
+    from .timeline import draw_timeline, shared_end, timeline_key
 
     runs = checked(results)
-    sheet = drawing.Sheet(12.5, 6.2)
+    sheet = canvas.Sheet(12.5, 6.2)
     grid = sheet.add_gridspec(2, 3, width_ratios=(1, 1, 1.75), hspace=0.06, wspace=0.03)
 
     axes, pen = sheet.add_subplot(grid[0, :2]), pens(runs)
     draw_convergence(axes, runs, "stationarity", "time", pen)
-    drawing.headline(axes, "Convergence")
+    canvas.headline(axes, "Convergence")
     key = convergence_key(runs, pen)
-    drawing.add_legend(axes, key, loc="upper right", handlelength=3)
+    canvas.add_legend(axes, key, loc="upper right", handlelength=3)
 
     best = min(runs, key=lambda run: (run.status != "converged", run.time))
     axes, key = draw_solution(sheet, grid[:, 2], best)
-    drawing.headline(axes, solution_title(best))
-    drawing.add_legend(sheet, key, loc="outside lower right", ncols=5, **drawing.COMPACT)
+    canvas.headline(axes, solution_title(best))
+    canvas.add_legend(sheet, key, loc="outside lower right", ncols=5, **canvas.COMPACT)
 
     end, states = shared_end(runs[:2]), []
     for i, run in enumerate(runs[:2]):
         axes = sheet.add_subplot(grid[1, i] if len(runs) > 1 else grid[1, :2])
         states += draw_timeline(axes, run, 0.0, end, most_names=10)
-        drawing.headline(axes, f"{drawing.legible(run.label, 20)}: first {end:.3g} s")
-    drawing.add_legend(sheet, timeline_key(states), loc="outside lower left", **drawing.COMPACT)
+        canvas.headline(axes, f"{canvas.legible(run.label, 20)}: first {end:.3g} s")
+    canvas.add_legend(sheet, timeline_key(states), loc="outside lower left", **canvas.COMPACT)
     return sheet
 
 

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ..problems import Problem
-from ..problems.checks import Array
-from ..problems.terms.probing import norm
+from ...problems import Problem
+from ...problems.checks import Array
+from ...problems.terms.probing import norm
 
 EPSILON = float(np.finfo(float).eps)
 _SEARCH_STEPS = 60

@@ -5,9 +5,9 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
-from ..agents.run import Activity
-from .outcome import Outcome
-from .wording import natural
+from ...agents.run import Activity
+from ..results.outcome import Outcome
+from ..results.wording import natural
 
 #: Where states overlap, as when a nap interrupts a computation, the first of them holds.
 _STATES = "crashed", "asleep", "computing"

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..agents.run import Status
-from ..problems import Problem
-from ..problems.checks import Array
-from ..problems.terms.probing import norm
+from ...agents.run import Status
+from ...problems import Problem
+from ...problems.checks import Array
+from ...problems.terms.probing import norm
 from .yardstick import EPSILON, Yardstick
 
 Figures = Mapping[str, float]

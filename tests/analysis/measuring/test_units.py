@@ -10,7 +10,7 @@ import pytest
 from scipy.optimize import lsq_linear
 
 from straggler.algorithms import SOLVERS, AsyncAdmm, DiscAdmmFusion, Flexa, Nids, SyncAdmm
-from straggler.analysis.report import report_files
+from straggler.analysis.report.page import report_files
 from straggler.problems import (
     BlockProblem,
     Box,

@@ -11,12 +11,12 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullFormatter
 from matplotlib.transforms import ScaledTranslation
 
-from . import drawing
-from .aggregate import Group, groups
-from .draw_convergence import Pen, pens
-from .drawing import GRAY, PLAIN, Key, Sheet, legible
-from .outcome import Outcome
-from .wording import by_setting, show
+from ..results.aggregate import Group, groups
+from ..results.outcome import Outcome
+from ..results.wording import by_setting, show
+from . import canvas
+from .canvas import GRAY, PLAIN, Key, Sheet, legible
+from .convergence import Pen, pens
 
 #: The share of the axes' height that holds times. Above it lie the runs that did not converge.
 _FINITE = 0.8
@@ -38,17 +38,17 @@ def sweep_figure(
     if any(result.status != "converged" for result in results):
         mark = Line2D([], [], linestyle="", marker="o", color=GRAY, mfc="white")
         legend.append((mark, "runs that did not converge"))
-    sheet, places = drawing.panels(list(panels), width, len(legend))
+    sheet, places = canvas.panels(list(panels), width, len(legend))
     for axes, runs in zip(places, panels.values(), strict=True):
-        drawing.dress(axes, legible(key, 40), "time to tolerance (virtual s)")
-        axes.grid(axis="y", color=drawing.FAINT, linewidth=0.7)
+        canvas.dress(axes, legible(key, 40), "time to tolerance (virtual s)")
+        axes.grid(axis="y", color=canvas.FAINT, linewidth=0.7)
         (xs, numeric), ceiling = _set_x(axes, results, key), _set_y(axes, results)
         found = groups(runs)
         for n, label in enumerate(labels):
             own = {xs[show(g.settings[key], 12)]: g for g in found if g.label == label}
             place = n - (len(labels) - 1) / 2, len(labels)
             _draw(axes, dict(sorted(own.items())), pen[label], ceiling, *place, numeric)
-    drawing.add_legend(sheet, legend, handlelength=3.5)
+    canvas.add_legend(sheet, legend, handlelength=3.5)
     return sheet
 
 
@@ -73,7 +73,7 @@ def _draw(
     xs = np.array(list(own))
     low, median, high = np.transpose([group.cost("time") for group in own.values()])
     line = _line(pen)
-    line.set(data=(xs, drawing.drawable(median)), transform=axes.transData + shift, gid="median")
+    line.set(data=(xs, canvas.drawable(median)), transform=axes.transData + shift, gid="median")
     if not joined:
         line.set_linestyle("")
     axes.add_line(line)
@@ -93,7 +93,7 @@ def _draw(
                 xycoords=strip,
                 textcoords="offset points",
                 va="center_baseline",
-                color=drawing.INK,
+                color=canvas.INK,
                 fontsize=7.5,
                 in_layout=False,
             )

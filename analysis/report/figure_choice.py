@@ -4,16 +4,16 @@ import base64
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from .aggregate import by_label, swept
-from .draw_convergence import convergence_figure, pens
-from .draw_solution import solution_figure
-from .draw_staleness import has_staleness, staleness_figure
-from .draw_sweep import sweep_figure
-from .draw_timeline import shared_end, timeline_figure
-from .draw_topology import topology_figure
-from .drawing import Sheet
-from .outcome import Outcome
-from .wording import by_setting, setting, show
+from ..figures.canvas import Sheet
+from ..figures.convergence import convergence_figure, pens
+from ..figures.solution import solution_figure
+from ..figures.staleness import has_staleness, staleness_figure
+from ..figures.sweep import sweep_figure
+from ..figures.timeline import shared_end, timeline_figure
+from ..figures.topology import topology_figure
+from ..results.aggregate import by_label, swept
+from ..results.outcome import Outcome
+from ..results.wording import by_setting, setting, show
 
 _MOST_RUNS = 4
 _MOST_PANELS = 12

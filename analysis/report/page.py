@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from importlib import resources
 from typing import Any
 
-from .aggregate import Group, groups, swept, tally, warned
-from .outcome import Outcome
-from .plots import checked
-from .tables import audit_rows, run_rows, summary_rows, table_files
+from ..figures.plots import checked
+from ..results.aggregate import Group, groups, swept, tally, warned
+from ..results.outcome import Outcome
+from ..results.tables import audit_rows, run_rows, summary_rows, table_files
+from ..results.wording import setting, show
 from .trace import chrome_trace
-from .wording import setting, show
 
 #: With more runs than this, their lists are folded.
 _MOST_LISTED = 8
@@ -35,7 +35,7 @@ def report_files(
     """
     import jinja2
 
-    from .pictures import Pictures
+    from .figure_choice import Pictures
 
     runs = checked(results)
     if tolerance is not None and not all(_stopped_at(run, tolerance) for run in runs):

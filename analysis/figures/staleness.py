@@ -7,12 +7,12 @@ import numpy as np
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from . import drawing
-from .aggregate import by_label
-from .draw_convergence import Pen, pens
-from .drawing import Key, Sheet, legible
-from .outcome import Outcome
-from .wording import by_setting
+from ..results.aggregate import by_label
+from ..results.outcome import Outcome
+from ..results.wording import by_setting
+from . import canvas
+from .canvas import Key, Sheet, legible
+from .convergence import Pen, pens
 
 _MOST_BINS = 50
 
@@ -35,7 +35,7 @@ def staleness_figure(
         for label in by_label(results)
     ]
     settings = by_setting(results)
-    sheet, places = drawing.panels(list(settings), width, len(key))
+    sheet, places = canvas.panels(list(settings), width, len(key))
     for axes, runs in zip(places, settings.values(), strict=True):
         most = max(max(run.audit["staleness"]["updates"]) for run in runs)
         step = math.ceil((most + 1) / _MOST_BINS)
@@ -47,7 +47,7 @@ def staleness_figure(
             shares[label] = np.trim_zeros(counts / np.sum(counts), "b")
         floor = min(0.005, *(share[share > 0].min() / 3 for share in shares.values()))
         bins = f", in bins of {step:,}" * (step > 1)
-        drawing.dress(axes, f"staleness (updates{bins})", "share")
+        canvas.dress(axes, f"staleness (updates{bins})", "share")
         axes.set_yscale("log", nonpositive="clip")
         axes.set(xlim=(-0.5 - 0.2 * step, max(edges[-1], 4) + 0.2 * step), ylim=(floor, 1.5))
         axes.minorticks_off()
@@ -59,5 +59,5 @@ def staleness_figure(
             axes.stairs(*bars, fill=True, color=color, alpha=0.15, linewidth=0)
             style = (0, dashes) if dashes else "-"
             axes.stairs(*bars, color=color, linestyle=style, linewidth=1.6, gid="staleness")
-    drawing.add_legend(sheet, key, handlelength=3)
+    canvas.add_legend(sheet, key, handlelength=3)
     return sheet

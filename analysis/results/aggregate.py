@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..network.checks import listing
-from ..problems.checks import Array
+from ...network.checks import listing
+from ...problems.checks import Array
 from .outcome import Outcome
 from .wording import by_setting
 

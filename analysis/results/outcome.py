@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..agents import AgentError
-from ..agents.run import MessageCounts, Recording, Status, Timeline
-from ..problems.checks import Array
-from ..problems.problem import Layout
+from ...agents import AgentError
+from ...agents.run import MessageCounts, Recording, Status, Timeline
+from ...problems.checks import Array
+from ...problems.problem import Layout
 
 if TYPE_CHECKING:
     from networkx import Graph

@@ -14,10 +14,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from straggler.agents.run import Activity, MessageCounts, Timeline
 from straggler.analysis import Result, Results
-from straggler.analysis.aggregate import median_curve, spread
-from straggler.analysis.outcome import Topology
-from straggler.analysis.tables import to_csv, to_latex
-from straggler.analysis.trace import chrome_trace
+from straggler.analysis.report.trace import chrome_trace
+from straggler.analysis.results.aggregate import median_curve, spread
+from straggler.analysis.results.outcome import Topology
+from straggler.analysis.results.tables import to_csv, to_latex
 
 BLANK = Result(**{f.name: None for f in dataclasses.fields(Result)} | {"setting_names": {}})
 

@@ -15,12 +15,12 @@ from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import ScaledTranslation
 from mpl_toolkits.mplot3d.art3d import Line3DCollection  # type: ignore[import-untyped]
 
-from ..problems.checks import Array
-from . import drawing
-from .draw_models import draw_atoms, draw_frames, draw_predictions
-from .drawing import BLUE, GRAY, INK, ORANGE, PLAIN, VERMILION, Key, Sheet, drawable, legible
-from .outcome import Outcome
-from .wording import show
+from ...problems.checks import Array
+from ..results.outcome import Outcome
+from ..results.wording import show
+from . import canvas
+from .canvas import BLUE, GRAY, INK, ORANGE, PLAIN, VERMILION, Key, Sheet, drawable, legible
+from .learned_models import draw_atoms, draw_frames, draw_predictions
 
 _MOST_IDS = 20
 _MOST_LINKS = 5000
@@ -39,8 +39,8 @@ _HEADLINE = {
 def solution_figure(result: Outcome, size: tuple[float, float] | None = None) -> Sheet:
     sheet = Sheet(*(size or _SIZES.get(result.layout.kind, (7.0, 4.0))))
     axes, key = draw_solution(sheet, sheet.add_gridspec()[0], result)
-    drawing.headline(axes, solution_title(result))
-    drawing.add_legend(sheet, key, ncols=len(key), **drawing.COMPACT)
+    canvas.headline(axes, solution_title(result))
+    canvas.add_legend(sheet, key, ncols=len(key), **canvas.COMPACT)
     return sheet
 
 
@@ -63,7 +63,7 @@ def _vector(sheet: Sheet, place: SubplotSpec, result: Outcome) -> tuple[Axes, Ke
     axes = sheet.add_subplot(place)
     truth = result.layout.arrays.get("truth")
     modulus = np.iscomplexobj(result.solution) or (truth is not None and np.iscomplexobj(truth))
-    drawing.dress(axes, "index", "modulus" if modulus else "value")
+    canvas.dress(axes, "index", "modulus" if modulus else "value")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=(1, 2, 5, 10), min_n_ticks=1))
     axes.axhline(0, color=GRAY, linewidth=0.6)
 
@@ -79,7 +79,7 @@ def _vector(sheet: Sheet, place: SubplotSpec, result: Outcome) -> tuple[Axes, Ke
         look = {**look, "ms": 8, "mfc": "none"} if few else {"lw": 2.6, "alpha": 0.45}
         key.append((axes.plot(entries(truth), color=VERMILION, gid="truth", **look)[0], "truth"))
     if lost := np.isnan(values).sum():
-        drawing.remark(axes, [f"{lost} of {len(values)} entries are too large or not a number."])
+        canvas.remark(axes, [f"{lost} of {len(values)} entries are too large or not a number."])
     return axes, key
 
 
@@ -122,7 +122,7 @@ def _positions(sheet: Sheet, place: SubplotSpec, result: Outcome) -> tuple[Axes,
         lines("link", links, color=GRAY, alpha=faint, linewidth=0.6, zorder=1)
     if not shown.all():
         remarks.append(f"{(~shown).sum()} of {len(points)} estimates are far off or not finite.")
-    drawing.remark(axes, remarks)
+    canvas.remark(axes, remarks)
     if len(points) <= _MOST_IDS:
         spots = np.where(shown[:, None], points, truth)
         _name(axes, np.asarray(arrays["ids"])[shown | known], spots[shown | known])
@@ -160,7 +160,7 @@ def _field(sheet: Sheet, place: SubplotSpec, result: Outcome) -> tuple[Axes, Key
         key.append((axes.add_collection(links), "link"))
     if lost := np.isnan(values).sum():
         remarks.append(f"{lost} of {len(values)} estimates are too large or not a number.")
-    drawing.remark(axes, remarks)
+    canvas.remark(axes, remarks)
     return axes, key
 
 
@@ -195,7 +195,7 @@ def _map_axes(sheet: Sheet, place: SubplotSpec, points: Array) -> Axes:
     low, high = low - margin, high + margin
     if points.shape[1] == 2:
         flat = sheet.add_subplot(place)
-        drawing.dress(flat, "x", "y")
+        canvas.dress(flat, "x", "y")
         flat.update_datalim([low, high])
         flat.margins(0)
         flat.set_aspect("equal", adjustable="datalim")

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ..agents.observer import Observer, View
-from ..agents.run import Status
-from ..problems import Problem
-from ..problems.checks import Array
-from ..problems.forms.form import Form
+from ...agents.observer import Observer, View
+from ...agents.run import Status
+from ...problems import Problem
+from ...problems.checks import Array
+from ...problems.forms.form import Form
 from .stopping import Goal, error_of
 
 #: Checks are this far apart, as a share of the updates so far, but at least one update per agent.

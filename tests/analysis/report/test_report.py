@@ -17,9 +17,9 @@ from numpy.testing import assert_array_equal
 
 from straggler.agents.run import Timeline
 from straggler.algorithms import AsyncAdmm, SyncAdmm
-from straggler.analysis.drawing import Sheet
-from straggler.analysis.outcome import Topology
-from straggler.analysis.report import report_files
+from straggler.analysis.figures.canvas import Sheet
+from straggler.analysis.report.page import report_files
+from straggler.analysis.results.outcome import Topology
 from straggler.network import Network
 from straggler.problems import Localization
 from straggler.scenarios import solve
@@ -39,7 +39,7 @@ AUDIT = {
 REAL = f"""
 import dataclasses, sys
 from straggler.algorithms import AsyncAdmm
-from straggler.analysis.report import report_files
+from straggler.analysis.report.page import report_files
 from straggler.problems import Localization
 from straggler.scenarios import solve
 result = solve(Localization.generate(8), AsyncAdmm(), max_time=0.1)
@@ -148,7 +148,7 @@ def sweep(runs):
     ]
     results = [failure(results[0]), *(dataclasses.replace(r, metrics=metrics) for r in results[1:])]
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("straggler.analysis.pictures._MOST_PANELS", 3)
+        patch.setattr("straggler.analysis.report.figure_choice._MOST_PANELS", 3)
         return sketch(results)
 
 

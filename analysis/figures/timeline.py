@@ -8,11 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.patches import Patch
 
-from ..agents.run import Activity, Span, Timeline
-from . import drawing
-from .drawing import GRAY, INK, PLAIN, Key, Sheet, legible
-from .outcome import Outcome
-from .wording import natural
+from ...agents.run import Activity, Span, Timeline
+from ..results.outcome import Outcome
+from ..results.wording import natural
+from . import canvas
+from .canvas import GRAY, INK, PLAIN, Key, Sheet, legible
 
 _MOST_AGENTS = 40
 _UPDATES = 36
@@ -20,8 +20,8 @@ _UPDATES = 36
 _MOST_DIVIDED = 60
 #: In the order of drawing. They differ in lightness as well as in hue.
 _COLORS = {
-    "waiting": drawing.FAINT,
-    "computing": drawing.BLUE,
+    "waiting": canvas.FAINT,
+    "computing": canvas.BLUE,
     "asleep": "#f2bd57",
     "crashed": INK,
 }
@@ -53,8 +53,8 @@ def timeline_figure(
     sheet = Sheet(*(size or (9.0, 1.7 + 0.14 * max(rows, 6))))
     axes = sheet.add_subplot()
     states = draw_timeline(axes, result, start, end)
-    drawing.headline(axes, legible(result.label))
-    drawing.add_legend(sheet, timeline_key(states))
+    canvas.headline(axes, legible(result.label))
+    canvas.add_legend(sheet, timeline_key(states))
     return sheet
 
 
@@ -93,7 +93,7 @@ def draw_timeline(
     lines = LineCollection(joints, color="white", linewidth=0.3, snap=False)
     axes.add_collection(lines, autolim=False)
 
-    drawing.dress(axes, "virtual time (s)", "agent")
+    canvas.dress(axes, "virtual time (s)", "agent")
     axes.set(
         xlim=(start, end if end > start else start + 1), ylim=(max(len(labels), 1) - 0.4, -0.6)
     )
@@ -111,7 +111,7 @@ def draw_timeline(
         remarks.append(f"The run ended at {result.time:.4g} s ({result.status}).")
     if start < timeline.end < end:
         axes.axvline(timeline.end, color=GRAY, linewidth=0.8)
-    drawing.remark(axes, remarks)
+    canvas.remark(axes, remarks)
     return states
 
 

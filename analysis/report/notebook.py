@@ -5,11 +5,11 @@ import html
 import io
 from collections.abc import Sequence
 
-from .aggregate import groups, warning_lines
-from .outcome import Outcome
-from .plots import plot_convergence
-from .tables import LONG_TEXTS, run_rows, summary_rows
-from .wording import show
+from ..figures.plots import plot_convergence
+from ..results.aggregate import groups, warning_lines
+from ..results.outcome import Outcome
+from ..results.tables import LONG_TEXTS, run_rows, summary_rows
+from ..results.wording import show
 
 #: With more runs than this, the table has a row for each setting and label, not for each run.
 _MOST_RUNS = 12

@@ -9,20 +9,20 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter, MaxNLocator, NullLocator
 
-from ..problems.checks import Array
-from . import drawing
-from .aggregate import are_repeats, by_label, median_curve
-from .drawing import GRAY, INK, PLAIN, Key, Sheet, drawable, legible
-from .outcome import Outcome
-from .wording import by_setting, show
+from ...problems.checks import Array
+from ..results.aggregate import are_repeats, by_label, median_curve
+from ..results.outcome import Outcome
+from ..results.wording import by_setting, show
+from . import canvas
+from .canvas import GRAY, INK, PLAIN, Key, Sheet, drawable, legible
 
 _COLORS = (
-    drawing.BLUE,
-    drawing.VERMILION,
-    drawing.GREEN,
-    drawing.PURPLE,
-    drawing.ORANGE,
-    drawing.SKY,
+    canvas.BLUE,
+    canvas.VERMILION,
+    canvas.GREEN,
+    canvas.PURPLE,
+    canvas.ORANGE,
+    canvas.SKY,
     INK,
 )
 _DASHES = ((), (4, 1.6), (1, 1.4), (5, 1.4, 1, 1.4), (4, 1.2, 1, 1.2, 1, 1.2))
@@ -76,12 +76,12 @@ def convergence_figure(
     if tolerance and set(ys) & set(_ERRORS):
         line = Line2D([], [], color=GRAY, linewidth=0.8)
         key.append((line, f"tolerance {show(tolerance)}"))
-    sheet, places = drawing.panels([name for *_, name in panels], width, len(key))
+    sheet, places = canvas.panels([name for *_, name in panels], width, len(key))
     for axes, (y, x, name) in zip(places, panels, strict=True):
         draw_convergence(axes, groups[name], y, x, pen, tolerance=tolerance, among=results)
         if log_x:
             _stretch_the_start(axes, _finite(groups[name], x))
-    drawing.add_legend(sheet, key, handlelength=3)
+    canvas.add_legend(sheet, key, handlelength=3)
     return sheet
 
 
@@ -96,8 +96,8 @@ def draw_convergence(
     among: Sequence[Outcome] = (),
 ) -> None:
     """A curve for each run or set of repeats, on a y axis that fits all runs `among`."""
-    drawing.dress(axes, legible(_NAMES.get(x, x)), legible(_NAMES.get(y, y)))
-    axes.grid(color=drawing.FAINT, linewidth=0.7)
+    canvas.dress(axes, legible(_NAMES.get(x, x)), legible(_NAMES.get(y, y)))
+    axes.grid(color=canvas.FAINT, linewidth=0.7)
     tolerance = tolerance if y in _ERRORS else None
     low, high = _set_y(axes, among or results, y, tolerance)
     _set_x(axes, results, x)

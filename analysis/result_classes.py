@@ -5,10 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, overload
 
-from .aggregate import warning_lines
-from .notebook import results_html
-from .outcome import Outcome
-from .plots import (
+from .figures.plots import (
     plot_convergence,
     plot_solution,
     plot_staleness,
@@ -16,7 +13,10 @@ from .plots import (
     plot_timeline,
     plot_topology,
 )
-from .tables import LONG_TEXTS, run_rows, summary_rows
+from .report.notebook import results_html
+from .results.aggregate import warning_lines
+from .results.outcome import Outcome
+from .results.tables import LONG_TEXTS, run_rows, summary_rows
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -14,8 +14,8 @@ from straggler.agents import Devices, ScriptedSleep
 from straggler.agents.run import Activity, Timeline
 from straggler.algorithms import AsyncAdmm, SyncAdmm
 from straggler.analysis import plot_convergence
-from straggler.analysis.draw_timeline import shared_end
-from straggler.analysis.plots import overview
+from straggler.analysis.figures.plots import overview
+from straggler.analysis.figures.timeline import shared_end
 from straggler.network import Network
 from straggler.problems import Localization
 from straggler.problems.problem import Layout

@@ -4,8 +4,8 @@ import statistics
 from collections.abc import Mapping
 from typing import Any
 
-from ..agents import Run
-from ..agents.asynchrony import Asynchrony
+from ...agents import Run
+from ...agents.asynchrony import Asynchrony
 
 
 def audit(run: Run, seen: Asynchrony, theorem: Mapping[str, Any]) -> dict[str, Any]:

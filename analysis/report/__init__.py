@@ -1,0 +1,1 @@
+"""Results as pages: the report with its files, and a notebook's view."""

@@ -1,0 +1,1 @@
+"""What is known of finished runs, and its statistics and tables."""
