@@ -19,13 +19,13 @@ import numpy as np
 import openpyxl
 from scipy.io import savemat
 
-from straggler.scenarios.readers.arrays import read_array
-from straggler.scenarios.readers.datasets import read_dataset
-from straggler.scenarios.readers.delivery import read_ratios
-from straggler.scenarios.readers.graphs import read_graph
-from straggler.scenarios.readers.latency import read_matrix
-from straggler.scenarios.readers.localization import read_positions, read_ranges
-from straggler.scenarios.readers.ratings import read_ratings
+from straggler.scenarios.readers.data.arrays import read_array
+from straggler.scenarios.readers.data.datasets import read_dataset
+from straggler.scenarios.readers.data.localization import read_positions, read_ranges
+from straggler.scenarios.readers.data.ratings import read_ratings
+from straggler.scenarios.readers.networks.delivery import read_ratios
+from straggler.scenarios.readers.networks.graphs import read_graph
+from straggler.scenarios.readers.networks.latency import read_matrix
 
 
 def lines(header, row):

@@ -12,7 +12,7 @@ from straggler.network import Network, Uniform
 from straggler.problems import Localization
 from straggler.scenarios import solve
 from straggler.scenarios.catalog import gallery
-from straggler.scenarios.scenario import load_scenario
+from straggler.scenarios.files.planning import load_scenario
 
 results = [job.run() for job in load_scenario(gallery()["localization"]).jobs]
 overview(results).savefig(Path(__file__).with_name("localization.png"), dpi=110)

@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING, Any
 from .errors import InputError
 
 if TYPE_CHECKING:
-    from .conformance import check_solver
-    from .experiment import run_scenario
-    from .folder import load_results, save_results
-    from .margins import margin
-    from .readers.delivery import read_delivery
-    from .readers.graphs import read_graph
-    from .readers.latency import read_latency
-    from .solving import solve, solve_async
-    from .sweeping import sweep
+    from .experiments.margins import margin
+    from .experiments.resuming import run_scenario
+    from .experiments.sweeping import sweep
+    from .folders.folder import load_results, save_results
+    from .readers.networks.delivery import read_delivery
+    from .readers.networks.graphs import read_graph
+    from .readers.networks.latency import read_latency
+    from .running.conformance import check_solver
+    from .running.solving import solve, solve_async
 
 __all__ = [
     "InputError",
@@ -33,17 +33,17 @@ __all__ = [
 
 # Imported on first use, so that the command line starts without numpy and networkx.
 _HOMES = {
-    "check_solver": ".conformance",
-    "load_results": ".folder",
-    "margin": ".margins",
-    "read_delivery": ".readers.delivery",
-    "read_graph": ".readers.graphs",
-    "read_latency": ".readers.latency",
-    "run_scenario": ".experiment",
-    "save_results": ".folder",
-    "solve": ".solving",
-    "solve_async": ".solving",
-    "sweep": ".sweeping",
+    "check_solver": ".running.conformance",
+    "load_results": ".folders.folder",
+    "margin": ".experiments.margins",
+    "read_delivery": ".readers.networks.delivery",
+    "read_graph": ".readers.networks.graphs",
+    "read_latency": ".readers.networks.latency",
+    "run_scenario": ".experiments.resuming",
+    "save_results": ".folders.folder",
+    "solve": ".running.solving",
+    "solve_async": ".running.solving",
+    "sweep": ".experiments.sweeping",
 }
 
 

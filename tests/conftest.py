@@ -37,5 +37,5 @@ def straggler(tmp_path, monkeypatch, capsys):
 def no_report(monkeypatch):
     """Leaves out the drawing, which takes seconds, where the page is not what is tested."""
     monkeypatch.setattr(
-        "straggler.scenarios.folder.report_files", lambda *_, **__: {"report.html": b"page"}
+        "straggler.scenarios.folders.folder.report_files", lambda *_, **__: {"report.html": b"page"}
     )

@@ -9,7 +9,7 @@ from pathlib import Path
 import typer
 
 from straggler.scenarios.cli import app
-from straggler.scenarios.schema.document import Document
+from straggler.scenarios.files.schema.document import Document
 
 PINNED = Path(__file__).with_name("interface.json")
 PACKAGES = "network agents problems algorithms analysis scenarios scenarios.lessons".split()  # noqa: SIM905

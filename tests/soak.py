@@ -22,8 +22,8 @@ import numpy as np
 from straggler import agents, network
 from straggler.algorithms import SOLVERS
 from straggler.scenarios import solve
-from straggler.scenarios.fitting import _fit
-from straggler.scenarios.specimens import specimens
+from straggler.scenarios.running.fitting import _fit
+from straggler.scenarios.running.specimens import specimens
 
 VARIANTS = {
     "sync-admm": [{"update": "majorized"}],

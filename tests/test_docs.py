@@ -6,7 +6,7 @@ import types
 
 import pytest
 
-from straggler.scenarios.scenario import load_scenario
+from straggler.scenarios.files.planning import load_scenario
 from support import ROOT, write
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]

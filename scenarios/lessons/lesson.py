@@ -4,8 +4,8 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..atomic import write_file
 from ..errors import InputError
+from ..folders.atomic import write_file
 from .content import Content
 
 #: A file that starts like this is a lesson's page, which a later run may replace.

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from ..errors import InputError
-from ..usercode import blame_code, run_file
+from ..files.user_objects import blame_code, run_file
 from .lesson import Lesson, check_free
 
 

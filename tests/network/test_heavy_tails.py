@@ -10,7 +10,7 @@ from scipy import special, stats
 from straggler.agents import Devices, simulate
 from straggler.network import Network, Scipy
 from straggler.scenarios import InputError
-from straggler.scenarios.scenario import load_scenario
+from straggler.scenarios.files.planning import load_scenario
 from support import write
 
 P = np.r_[0, np.random.default_rng(0).random(40)]

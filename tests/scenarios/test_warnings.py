@@ -10,7 +10,7 @@ from toys import Smoothing
 
 from straggler.algorithms import SyncAdmm
 from straggler.scenarios import load_results, notices, run_scenario, solve, sweep
-from straggler.scenarios.schema import topology
+from straggler.scenarios.files.schema import topology
 from support import strict_json, write
 
 BEFORE = "The <b>data</b> are odd. Look at them."

@@ -31,8 +31,8 @@ from straggler.problems.terms.smooth import Sum
 from straggler.problems.terms.structured import BlockConvex, Product
 from straggler.problems.terms.surrogates import surrogate
 from straggler.scenarios import solve
-from straggler.scenarios.readers.datasets import read_dataset, read_train_and_test
-from straggler.scenarios.scenario import load_scenario
+from straggler.scenarios.files.planning import load_scenario
+from straggler.scenarios.readers.data.datasets import read_dataset, read_train_and_test
 from support import shared, write
 
 K, ROWS, STRENGTH = 4, 20, 4.0

@@ -10,7 +10,7 @@ from straggler.algorithms import ARock, AsyFlexa, AsySpcd, Fista, Flexa, GRock, 
 from straggler.network import Network, Uniform
 from straggler.problems import Dictionary, Lasso, Mri
 from straggler.scenarios import solve
-from straggler.scenarios.specimens import specimens
+from straggler.scenarios.running.specimens import specimens
 
 RNG = np.random.default_rng(0)
 A, B = RNG.standard_normal((30, 40)), RNG.standard_normal(30)

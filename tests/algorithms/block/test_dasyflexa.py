@@ -13,7 +13,7 @@ from straggler.problems.applications.custom import BlockProblem
 from straggler.problems.forms.best_response import APPROXIMATIONS, SURROGATES
 from straggler.problems.proximal.constraints import Constraint
 from straggler.scenarios import solve
-from straggler.scenarios.readers.localization import read_positions, read_ranges
+from straggler.scenarios.readers.data.localization import read_positions, read_ranges
 from support import shared
 
 LOSSY = Network(delay=Uniform(0.001, 0.03), loss=0.2)

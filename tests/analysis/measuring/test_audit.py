@@ -26,7 +26,8 @@ from straggler.analysis.measuring import meter
 from straggler.analysis.measuring.tallies import Past
 from straggler.network import Network
 from straggler.problems import Lasso
-from straggler.scenarios import solve, solving
+from straggler.scenarios import solve
+from straggler.scenarios.running import solving
 
 PAIR = Smoothing(nx.path_graph(2))
 RING = Smoothing(nx.cycle_graph(5))

@@ -23,7 +23,7 @@ from straggler.problems import (
     PartitionedProblem,
 )
 from straggler.scenarios import solve
-from straggler.scenarios.scenario import load_scenario
+from straggler.scenarios.files.planning import load_scenario
 from support import write
 
 RNG = np.random.default_rng(0)

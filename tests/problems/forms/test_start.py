@@ -11,7 +11,7 @@ from straggler import algorithms
 from straggler.algorithms import Solver
 from straggler.problems import Lasso, PartitionedProblem
 from straggler.scenarios import solve
-from straggler.scenarios.specimens import specimens
+from straggler.scenarios.running.specimens import specimens
 
 SOLVERS = [
     kind

@@ -1,0 +1,301 @@
+"""The `straggler` command. Each subcommand imports what it needs, so that it starts quickly."""
+
+import shlex
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..catalog import copy_scenario, find_lesson, find_scenario, gallery, lessons, title_of
+from ..errors import InputError, placed
+from .console import ending_gently, forgiving_streams
+
+app = typer.Typer(
+    help="Run distributed optimization under controlled asynchrony, in repeatable virtual time.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"straggler {version('straggler')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+ScenarioName = Annotated[str, typer.Argument(help="A scenario file or a gallery name.")]
+ResultFolder = Annotated[Path, typer.Argument(metavar="DIR", help="A result folder.")]
+Changes = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a key, as in network.loss=0.3."),
+]
+Jobs = Annotated[int, typer.Option(min=1, metavar="N", help="Runs at the same time.")]
+Dask = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
+
+
+@app.command()
+def run(
+    scenario: ScenarioName,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Where to write; results/NAME by default.")
+    ] = None,
+    seed: Annotated[int | None, typer.Option(metavar="N", help="Replace the file's seed.")] = None,
+    changes: Changes = None,
+    jobs: Jobs = 1,
+    dask: Dask = None,
+    replay: Annotated[
+        bool, typer.Option("--replay", help="Write replay.html, which plays the first two runs.")
+    ] = False,
+    gif: Annotated[bool, typer.Option("--gif", help="Write replay.gif, for slides.")] = False,
+    retry_failed: Annotated[
+        bool, typer.Option("--retry-failed", help="Run the folder's failed runs again.")
+    ] = False,
+) -> None:
+    """Run a scenario, or what its folder lacks of it, and write its results and report."""
+    path = find_scenario(scenario)
+
+    from ..experiments.replays import check_size, replay_of
+    from ..experiments.resuming import resume
+    from ..files.planning import load_scenario
+    from ..folders.folder import Folder, default_folder
+    from ..folders.manifest import describe
+    from .display import Bar, show_results
+
+    plan = load_scenario(path, [*(changes or ()), *([] if seed is None else [f"seed={seed}"])])
+    if option := "--replay" if replay else "--gif" if gif else "":
+        check_size(plan, option)
+    out = out or default_folder(plan)
+    folder = Folder(out, describe(plan, out))
+    with folder.claimed():
+        with Bar(len(plan.jobs)) as bar:
+            results, complete = resume(
+                plan.jobs, folder, jobs, dask, retry_failed, bar.watch, bar.count, guarded=True
+            )
+        if not complete:
+            if results:
+                show_results(results)
+            print(f"Interrupted. {out} has the finished runs; the same command resumes.")
+            raise typer.Exit(130)
+        try:
+            show_results(results)
+            if option:
+                shown = replay_of(plan, results, option)
+                for written in folder.write_replay(shown, page=replay, gif=gif):
+                    print(f"Replay: {written}")
+        finally:
+            print(f"Report: {folder.write_report(results)}")
+    raise typer.Exit(1 if any(result.status == "failed" for result in results) else 0)
+
+
+@app.command()
+def check(scenario: ScenarioName, changes: Changes = None) -> None:
+    """Check a scenario and summarize it, without running it."""
+    path = find_scenario(scenario)
+
+    from ..files.planning import load_scenario
+    from .overview import overview
+
+    print(overview(load_scenario(path, changes or ())))
+
+
+@app.command()
+def schema() -> None:
+    """Print the JSON schema of scenario files, for an editor."""
+    import json
+
+    from ..files.schema.editors import json_schema
+
+    print(json.dumps(json_schema(), indent=1))
+
+
+@app.command()
+def report(directory: ResultFolder) -> None:
+    """Draw a result folder's report again, without running anything."""
+    from ..folders.folder import Folder
+
+    folder = Folder.open(directory)
+    with folder.claimed():
+        if not (results := folder.load()):
+            raise InputError(str(directory), "no run has finished", "Resume the experiment")
+        folder.write_summary(results)
+        print(f"Report: {folder.write_report(list(results.values()))}")
+
+
+@app.command()
+def verify(
+    directory: ResultFolder,
+    inputs: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="The scenario's folder, if its inputs have moved."),
+    ] = None,
+    jobs: Jobs = 1,
+    dask: Dask = None,
+) -> None:
+    """Run a result folder's experiment again, and compare fingerprints and solutions."""
+    from ..experiments.resuming import Verification
+    from ..folders.folder import Folder
+    from .display import Bar
+
+    check = Verification(Folder.open(directory), inputs)
+    for change in check.changes:
+        print(f"Changed: {change}.")
+    outcomes = []
+    with Bar(check.runs) as bar:
+        bar.count(0)
+        for mismatch in check.mismatches(jobs, dask):
+            outcomes.append(mismatch)
+            bar.count(len(outcomes))
+    for line in filter(None, outcomes):
+        print(line)
+    same = outcomes.count(None)
+    unfinished = f" {check.planned - check.runs} are not finished." * (check.planned > check.runs)
+    print(f"{same} of {check.runs} runs were reproduced.{unfinished}")
+    raise typer.Exit(0 if same == check.runs else 1)
+
+
+@app.command()
+def margin(
+    scenario: ScenarioName,
+    vary: Annotated[
+        str, typer.Option(metavar="SETTING", help="delay, loss, sleep, step, or a dotted key.")
+    ],
+    low: Annotated[str | None, typer.Option(help="Start here, not at the file's value.")] = None,
+    high: Annotated[str | None, typer.Option(help="Search no further than this.")] = None,
+    seeds: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Runs at each value; repeats, or 5.")
+    ] = None,
+    share: Annotated[str, typer.Option(help="The share of seeds that must converge.")] = "1",
+    precision: Annotated[str, typer.Option(help="The bracket's relative width.")] = "0.02",
+    changes: Changes = None,
+    jobs: Jobs = 1,
+    dask: Dask = None,
+) -> None:
+    """Find the largest value of a setting at which each solver still converges."""
+    from ..experiments.margins import Probe, Search
+    from ..files.source import Source
+
+    def show(label: str, probe: Probe) -> None:
+        print(f"  {label} at {probe.value:.6g}: {probe}", file=sys.stderr)
+
+    try:
+        search = Search(
+            low=low,
+            high=high,
+            seeds=seeds,
+            share=share,
+            precision=precision,
+            jobs=jobs,
+            dask=dask,
+            guarded=True,
+        )
+    except ValueError as error:
+        raise placed(f"--{str(error).split()[0]}", str(error)) from None
+    found = list(search.margins(Source.read(find_scenario(scenario)), vary, changes or (), show))
+    print("\n".join(map(str, found)))
+    raise typer.Exit(1 if any(one.limit == "failed" for one in found) else 0)
+
+
+@app.command()
+def lesson(
+    name: Annotated[str | None, typer.Argument(help="A lesson's name, or a .py script.")] = None,
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="Where to write the page, NAME.html.")
+    ] = Path(),
+) -> None:
+    """Run a lesson on asynchrony and write its page, or list the lessons."""
+    if name is None:
+        return _print_sections(_lesson_section())
+    script = find_lesson(name)
+
+    from ..lessons.runner import run_lesson
+
+    print(f"Lesson: {run_lesson(script, out)}")
+
+
+def _lesson_section() -> dict[str, dict[str, str]]:
+    heading = "Lessons (straggler lesson NAME, or straggler new NAME to edit a copy)"
+    return {heading: {name: title_of(path) for name, path in lessons().items()}}
+
+
+@app.command("list")
+def list_() -> None:
+    """List the gallery's scenarios, the lessons and the solvers."""
+    from ...algorithms import SOLVERS
+
+    sections = {
+        "Gallery (straggler run NAME, or straggler new NAME to edit a copy)": {
+            name: title_of(path) for name, path in gallery().items()
+        },
+        **_lesson_section(),
+        "Solvers": {name: (kind.__doc__ or "").split("\n")[0] for name, kind in SOLVERS.items()},
+    }
+    _print_sections(sections)
+
+
+def _print_sections(sections: dict[str, dict[str, str]]) -> None:
+    width = max(len(name) for entries in sections.values() for name in entries)
+    blocks = (
+        "\n".join([f"{heading}:", *(f"  {name:{width}}  {text}" for name, text in entries.items())])
+        for heading, entries in sections.items()
+    )
+    print("\n\n".join(blocks))
+
+
+@app.command()
+def new(
+    name: Annotated[str, typer.Argument(help="A gallery name or a lesson.")],
+    file: Annotated[Path | None, typer.Argument(help="The copy; NAME.toml or .py.")] = None,
+) -> None:
+    """Copy a gallery scenario or a lesson's script, to edit."""
+    copy = copy_scenario(name, file)
+    command = "lesson" if name in lessons() else "run"
+    print(f"Wrote {copy}. Edit it, then: straggler {command} {shlex.quote(str(copy))}")
+
+
+@app.command()
+def conform(
+    solver: Annotated[str, typer.Argument(help="A solver's name, or file.py:object.")],
+    thorough: Annotated[
+        bool, typer.Option("--thorough", help="Also converge on every problem and network.")
+    ] = False,
+) -> None:
+    """Run the conformance suite on a solver."""
+    from ..files.inputs import Inputs
+    from ..files.schema.base import BadKey
+    from ..files.schema.solvers import find_solver
+    from ..running.conformance import check_solver
+
+    try:
+        found = find_solver(solver, Inputs(Path()))
+    except BadKey as error:
+        raise placed(solver, str(error)) from None
+    failures = check_solver(found() if isinstance(found, type) else found, thorough=thorough)
+    print("\n".join(failures) or f"{solver} conforms.")
+    raise typer.Exit(1 if failures else 0)
+
+
+def main() -> None:
+    with forgiving_streams(), ending_gently():
+        try:
+            app()
+        except InputError as error:
+            print(f"error: {error.place}: {error.cause}.\n{error.remedy}.", file=sys.stderr)
+            sys.exit(2)
+        except OSError as error:
+            remedy = "Finished runs are kept. Once that is mended, the same command resumes."
+            print(f"error: {error}.\n{remedy}", file=sys.stderr)
+            sys.exit(1)

@@ -1,0 +1,144 @@
+"""What the command line shows: the progress bar and the closing table."""
+
+import math
+import sys
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
+
+from rich import box, progress
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from ...analysis import Result
+from ...analysis.results.aggregate import groups, warning_lines
+from ...analysis.results.wording import show
+from ..jobs.job import Job
+from ..running.solving import Progress
+from .console import printable
+
+_MOST_ROWS = 24
+_COLORS = {"converged": "green", "finished": "default", "failed": "red", "diverged": "red"}
+
+
+class Bar:
+    """Progress over all runs. A run is as far along as its time or its error, on a log scale."""
+
+    def __init__(self, runs: int) -> None:
+        console = Console(stderr=True)
+        self._bar = progress.Progress(
+            progress.BarColumn(bar_width=20),
+            progress.TaskProgressColumn(),
+            progress.TimeElapsedColumn(),
+            progress.TextColumn("{task.description}", markup=False),
+            console=console,
+            transient=True,
+            disable=not console.is_terminal,
+            refresh_per_second=4,
+        )
+        self._task = self._bar.add_task(f"0 of {runs} runs", total=runs)
+        self._runs, self._done, self._started = runs, 0, False
+
+    def __enter__(self) -> Self:
+        self._bar.start()
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        if not self._bar.disable:
+            self._bar.stop()
+
+    def watch(self, job: Job) -> Progress:
+        tolerance, max_time = job.options["tolerance"], job.options["max_time"]
+        worst = furthest = 0.0
+
+        def show(row: Mapping[str, float]) -> None:
+            nonlocal worst, furthest
+            error = max(row["stationarity"], row["disagreement"])
+            worst = max(worst, error)
+            if 0 < tolerance < error <= worst < math.inf:
+                furthest = max(furthest, math.log(worst / error) / math.log(worst / tolerance))
+            self._bar.update(
+                self._task,
+                completed=self._done + max(furthest, row["time"] / (max_time or 1)),
+                description=f"{job.label}: {row['time']:.1f} virtual s, error {error:.1e}",
+            )
+
+        return show
+
+    def count(self, done: int) -> None:
+        if done and not self._started:
+            print(f"{done} of {self._runs} runs had finished already.", file=sys.stderr)
+        self._done, self._started = done, True
+        words = f"{self._done} of {self._runs} runs"
+        self._bar.update(self._task, completed=self._done, description=words)
+
+
+def show_results(results: Sequence[Result]) -> None:
+    """One row for each run, then the reason for each that did not converge, and the warnings."""
+    if len(results) > _MOST_ROWS and len({r.seed for r in results}) > 1:
+        return _show_medians(results)
+    columns: dict[str, list[str]] = {"solver": [r.label for r in results]}
+    for key in results[0].named_settings:
+        columns[key] = [show(r.named_settings[key]) for r in results]
+    if len({r.seed for r in results}) > 1:
+        columns["seed"] = [str(r.seed) for r in results]
+    columns["status"] = [r.status for r in results]
+    if any(r.warnings for r in results):
+        columns["warnings"] = [str(len(r.warnings) or "") for r in results]
+    columns["time (s)"] = [f"{r.time:.4g}" for r in results]
+    columns["updates"] = [f"{r.updates:,}" for r in results]
+    columns["messages"] = [f"{r.messages.sent:,}" for r in results]
+    columns["objective"] = [f"{r.objective:.7g}" for r in results]
+    for name in dict.fromkeys(name for r in results for name in r.metrics):
+        columns[name] = [_number(r.metrics.get(name)) for r in results]
+
+    _print_table(columns, spare=["messages", "updates", *list(results[0].metrics)[:1:-1]])
+    _print_reasons(results, [r.status != "converged" for r in results])
+    return None
+
+
+def _show_medians(results: Sequence[Result]) -> None:
+    """One row for each setting and solver. A run that did not converge counts as endless."""
+    found = groups(results)
+    columns = {"solver": [group.label for group in found]}
+    for key in results[0].named_settings:
+        columns[key] = [show(group.settings[key], 12) for group in found]
+    columns["converged"] = [f"{group.converged} of {len(group.runs)}" for group in found]
+    columns["median time (s)"] = [f"{g.cost('time').median:.4g}".replace("inf", "-") for g in found]
+    if any(r.warnings for r in results):
+        columns["warned"] = [str(sum(bool(r.warnings) for r in g.runs) or "") for g in found]
+    _print_table(columns, spare=[])
+    _print_reasons(results, [r.status in ("failed", "interrupted") for r in results])
+
+
+def _print_table(columns: dict[str, list[str]], spare: Sequence[str]) -> None:
+    """Numbers are never cut short. On a narrow terminal the `spare` columns give way."""
+    console = Console(highlight=False)
+    if not console.is_terminal:
+        console.width = 1000
+    columns = {
+        printable(name, sys.stdout): [printable(cell, sys.stdout) for cell in cells]
+        for name, cells in columns.items()
+    }
+    for name in spare:
+        if sum(max(map(len, [k, *v])) + 2 for k, v in columns.items()) > console.width:
+            del columns[printable(name, sys.stdout)]
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
+    for name in columns:
+        side: Any = "left" if name in ("solver", "status") else "right"
+        table.add_column(Text(name), justify=side, overflow="fold")
+    for row in zip(*columns.values(), strict=True):
+        cells = zip(columns, row, strict=True)
+        table.add_row(*(Text(v, _COLORS.get(v, "yellow") * (k == "status")) for k, v in cells))
+    console.print(table)
+
+
+def _print_reasons(results: Sequence[Result], wanted: Sequence[bool]) -> None:
+    lines = [f"Run {n + 1}, {r.label}: {r.message}" for n, r in enumerate(results) if wanted[n]]
+    more = [f"summary.json has {len(lines) - 8} more such messages."] * (len(lines) > 8)
+    for line in lines[:8] + more + warning_lines(results):
+        print(line)
+
+
+def _number(value: float | None) -> str:
+    return "" if value is None else f"{value:.5g}"

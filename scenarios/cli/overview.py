@@ -1,0 +1,88 @@
+"""What a checked scenario would run, in a few lines."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from ...analysis.measuring.stopping import Goal, is_default
+from ...network.network import whole_graph
+from ..files.planning import Scenario
+from ..files.schema.units import in_numbers
+from ..files.source import as_toml
+from ..running.fitting import set_up
+from ..running.solving import describe
+
+_MOST_WARNINGS = 20
+
+
+def overview(scenario: Scenario) -> str:
+    lines = [f"{scenario.path} is valid: {scenario.title}"]
+    for heading, entries in _sections(scenario):
+        lines += [f"{'' if n else heading:9}{entry}" for n, entry in enumerate(entries)]
+    return "\n".join("".join(c if c.isprintable() else " " for c in line) for line in lines)
+
+
+def _sections(scenario: Scenario) -> Iterator[tuple[str, list[str]]]:
+    data, first = scenario.data, scenario.jobs[0]
+    problem, solvers = first.problem, list[str]()
+    for job in scenario.jobs:
+        if job.settings != first.settings or job.options != first.options:
+            break
+        setup = set_up(job.problem, job.solver, job.network, job.devices)
+        graph, hub = whole_graph(setup.network), setup.solver.coordinated
+        parameters = {k: v for k, v in describe(setup.solver).items() if v is not None}
+        links = _counted(graph.number_of_edges(), "one-way " * graph.is_directed() + "link")
+        values = ", ".join(f"{key} = {_brief(value)}" for key, value in parameters.items())
+        solvers += [
+            f"{job.label}: {_counted(len(graph) - hub, 'agent')}{' and a coordinator' * hub}, "
+            f"{links}",
+            f"  {values or 'no parameters'}",
+        ]
+    yield "Problem", [f"{type(problem).__name__}, {_counted(problem.start.size, 'variable')}"]
+    yield "Network", _keys("network", data) or ["perfect links"]
+    yield "Agents", _keys("agents", data) or ["alike, always awake, with true clocks"]
+    yield "Solvers", solvers
+    tolerance, max_time = first.options["tolerance"], first.options["max_time"]
+    goal = "the default tolerance" if is_default(tolerance) else f"a tolerance of {tolerance:g}"
+    yield "Stop", [f"at {goal}, or after {max_time:g} s"]
+    swept = data.get("sweep", {})
+    yield "Sweep", [f"{k} = {_short(as_toml(in_numbers(k, v)))}" for k, v in swept.items()]
+    yield "Inputs", list(scenario.inputs) or ["no files"]
+    runs = len(scenario.jobs)
+    more = ", of which the first setting and seed are shown" * (2 * runs > len(solvers))
+    yield "Runs", [f"{runs:,}{more}"]
+    yield "Warnings", _warnings(scenario)
+
+
+def _warnings(scenario: Scenario) -> list[str]:
+    """Those that are known before a run, for every setting and seed."""
+    found: dict[str, None] = {}
+    last = None
+    for job in scenario.jobs:
+        found |= dict.fromkeys(job.warnings)
+        problem, tolerance = job.problem, job.options["tolerance"]
+        if last != (last := (problem, tolerance)):
+            found |= dict.fromkeys([*problem.warnings(), *Goal.of(problem, tolerance).warnings()])
+    more = [f"and {len(found) - _MOST_WARNINGS:,} more"] * (len(found) > _MOST_WARNINGS)
+    return [*found][:_MOST_WARNINGS] + more
+
+
+def _keys(table: str, data: Mapping[str, Any]) -> list[str]:
+    values = in_numbers(table, data.get(table, {}))
+    return [f"{key} = {_short(as_toml(value))}" for key, value in values.items()]
+
+
+def _brief(value: Any) -> str:
+    if isinstance(value, Mapping) and all(isinstance(v, float) for v in value.values()) and value:
+        low, high = _brief(min(value.values())), _brief(max(value.values()))
+        return low if low == high else f"{low} to {high} by agent"
+    if getattr(value, "ndim", 0):
+        return f"a {' × '.join(map(str, value.shape))} array"
+    return f"{value:.4g}" if isinstance(value, float) else _short(str(value))
+
+
+def _short(text: str) -> str:
+    return text if len(text) <= 90 else f"{text[:86]} ..."
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -1,0 +1,1 @@
+"""Many runs together: sweeps, resuming, verifying, margins and replays."""

@@ -1,0 +1,363 @@
+"""The largest value of a setting at which each solver still converges."""
+
+import dataclasses
+import math
+import os
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from ...analysis import Result
+from ...network import checks
+from ..catalog import find_scenario
+from ..errors import InputError, suggest
+from ..files.planning import plan
+from ..files.schema.solvers import parameter_names
+from ..files.schema.units import DURATION, SHARE, in_numbers, misfit, unit_of
+from ..files.source import Source, as_setting
+from ..jobs.execution import execute
+from ..jobs.job import Job
+from ..running.fitting import set_up
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+_DOUBLINGS, _HALVINGS, _MOST_PROBES = 12, 6, 40
+_NOT_ALLOWED = "not allowed"
+
+
+@dataclass(frozen=True)
+class Probe:
+    """How the seeds fared at one value.
+
+    error: the message of a run that failed, if such runs leave the verdict open.
+    """
+
+    value: float
+    endings: Counter[str]
+    error: str | None = None
+
+    @property
+    def share(self) -> float:
+        return self.endings["converged"] / self.endings.total()
+
+    def __str__(self) -> str:
+        if _NOT_ALLOWED in self.endings:
+            return "the scenario does not allow it"
+        return ", ".join(f"{n} of {self.endings.total()} {how}" for how, n in self.endings.items())
+
+
+@dataclass(frozen=True)
+class Margin:
+    """The margin lies from `passed` up to `failed`. Either is None if no such value was found."""
+
+    label: str
+    key: str
+    passed: Probe | None
+    failed: Probe | None
+
+    @property
+    def limit(self) -> str:
+        """The commonest reason for not converging just beyond the margin."""
+        if self.failed and self.failed.error is not None:
+            return "failed"
+        reasons = self.failed.endings.most_common() if self.failed else []
+        return next((how for how, _ in reasons if how not in ("converged", "failed")), "none found")
+
+    def __str__(self) -> str:
+        low, high = self.passed, self.failed
+        if high and high.error is not None:
+            known = f" At {low.value:.6g}, {low}." if low else ""
+            return (
+                f"No margin was found for {self.label}.{known} At {self.key} = {high.value:.6g}, "
+                f"{high}, and an error says nothing about stability: {high.error}"
+            )
+        text = f"{self.label} converges at none of the values of {self.key} that were tried."
+        if low:
+            text = f"{self.label} converges up to {self.key} = {low.value:.6g} ({low})."
+        text += f" At {high.value:.6g}, {high}." if high else " No larger value was tried."
+        if self.limit == "ran out of time":
+            text += " That is a limit of time, not of stability: raise stop.max_time to go further."
+        return text
+
+    def row(self) -> dict[str, Any]:
+        low, high = self.passed, self.failed
+        return {
+            "label": self.label,
+            "setting": self.key,
+            "margin": low.value if low and self.limit != "failed" else math.nan,
+            "share": low.share if low else math.nan,
+            "fails_at": high.value if high else math.nan,
+            "share_there": high.share if high else math.nan,
+            "limit": self.limit,
+        }
+
+
+@dataclass(frozen=True, kw_only=True)
+class Search:
+    """The options of `margin`."""
+
+    low: Any = None
+    high: Any = None
+    seeds: int | None = None
+    share: Any = 1.0
+    precision: Any = 0.02
+    jobs: int = 1
+    dask: str | None = None
+    guarded: bool = False
+    #: The ends of the search that were written with a unit, which the setting must then take.
+    _written: dict[str, str] = dataclasses.field(default_factory=dict, init=False)
+
+    def __post_init__(self) -> None:
+        for name in ("low", "high", "share", "precision"):
+            if isinstance(text := getattr(self, name), str):
+                end = name in ("low", "high")
+                object.__setattr__(self, name, _number(name, text, end))
+                if end and unit_of(text):
+                    self._written[name] = text
+        checks.number("share", self.share, "a share above 0, up to 1", math.ulp(0), 1)
+        checks.number("precision", self.precision, "a share from 1e-6 to 0.5", 1e-6, 0.5)
+        for name in ("low", "high"):
+            if getattr(self, name) is not None:
+                checks.number(name, getattr(self, name), "a number from 0 up", 0, checks.LARGEST)
+        if self.high is not None and self.high <= (self.low or 0):
+            raise ValueError(f"high is {self.high}; give a value above low")
+
+    def margins(
+        self,
+        source: Source,
+        vary: str,
+        changes: Sequence[str] = (),
+        heard: Callable[[str, Probe], None] = lambda label, probe: None,
+    ) -> Iterator[Margin]:
+        """Each solver's margin. `heard` is told of each value as it is tried."""
+        seeds = self.seeds or (None if "repeats" in source.data else 5)
+        defaults = [f"repeats={seeds}"] if seeds else []
+        if "hold" not in source.document().stop.model_fields_set:
+            defaults.append("stop.hold=3")  # an unstable run can swing through the solution
+        changes = [*defaults, *changes]
+        whole = plan(source, changes)
+        key = _key(vary, whole.data)
+        if swept := [other for other in whole.data.get("sweep", ()) if other != key]:
+            cause = f"the scenario sweeps {swept[0]}, and a margin needs one setting"
+            raise InputError(str(source.path), cause, f"Fix it with --set {swept[0]}=VALUE")
+        firsts = list({job.label: job for job in whole.jobs}.values())
+        entries = list(zip(firsts, whole.data["solver"], strict=True))
+        having = [(j, e) for j, e in entries if _parameter(key, j)] or entries
+        for job, entry in having:
+            data = {**whole.data, "solver": [{**entry, "label": job.label}]}
+            alone = dataclasses.replace(source, data=data)
+            self._check_units(alone, key)
+            yield _Bisection(self, alone, key, job, heard).run()
+
+    def _check_units(self, source: Source, key: str) -> None:
+        for name, text in self._written.items():
+            try:
+                plan(source, [as_setting(key, text)])
+            except InputError as error:
+                if repr(text) in error.cause:  # a value that is just too large is a finding
+                    cause = f"{text!r} is in a unit that {key} does not take"
+                    raise InputError(f"--{name}", cause, error.remedy) from None
+
+
+def _number(name: str, text: str, any_unit: bool) -> float:
+    if (unit := unit_of(text)) is SHARE or (any_unit and unit is DURATION):
+        return float(unit(text))
+    try:
+        return float(text)
+    except ValueError:
+        remedy = "give a number" + ', a duration such as "30 ms"' * any_unit + " or a percentage"
+        raise ValueError(f"{name} {misfit(text, remedy) or f'is {text!r}; {remedy}'}") from None
+
+
+class _Bisection:
+    def __init__(
+        self, search: Search, source: Source, key: str, job: Job, heard: Callable[..., None]
+    ) -> None:
+        self._search, self._source, self._key, self._job = search, source, key, job
+        self._heard = heard
+        self._passed: Probe | None = None
+        self._failed: Probe | None = None
+        self._whole = False
+
+    def run(self) -> Margin:
+        search = self._search
+        start = self._current() if search.low is None else search.low
+        if search.high is not None and start >= search.high:
+            start = search.high / 2
+        near = math.ceil(start)
+        self._whole = _declared_whole(self._key, self._job) or (
+            not self._allows(float(near)) and self._allows(near)
+        )
+        if self._whole and search.low not in (None, near):
+            cause = f"{self._key} takes whole numbers, and low is {search.low:g}"
+            raise InputError("--low", cause, "Give a whole number")
+        start = near if self._whole else float(start)
+        if self._whole and search.high is not None:
+            start = min(start, int(search.high))
+        self._plan(start)
+        self._try(start)
+        if search.low is None:
+            for n in range(1, _HALVINGS + 1):
+                if not self._passed:
+                    self._try(start / 2**n)
+        if self._passed and not self._failed and search.high is not None:
+            self._try(search.high)
+        for _ in range(_DOUBLINGS if search.high is None else 0):
+            if self._passed and not self._failed:
+                self._try(2 * self._passed.value or (1 if self._whole else 0.01))
+        for _ in range(_MOST_PROBES):
+            if not (self._passed and self._failed):
+                break
+            low, high = self._passed.value, self._failed.value
+            if high - low <= max(search.precision * high, self._whole, 1e-6 * (low == 0)):
+                break
+            self._try((low + high) / 2)
+        return Margin(self._job.label, self._key, self._passed, self._failed)
+
+    def _current(self) -> float:
+        """The scenario's own value, or the solver's default."""
+        root, *path = self._key.split(".")
+        job = self._job
+        path = _parameter(self._key, job) or path
+        found: Any = self._source.data.get(root, {})
+        if root == "solver":
+            found = set_up(job.problem, job.solver, job.network, job.devices).solver
+        for part in path:
+            found = found.get(part) if isinstance(found, dict) else getattr(found, part, None)
+        if isinstance(found := in_numbers(self._key, found), int | float) and math.isfinite(found):
+            return found
+        if root == "network":
+            return 0.0
+        cause = f"{job.label} has no number for {self._key} to start from"
+        raise InputError(f"--vary {self._key}", cause, "Check the key, and give --low")
+
+    def _plan(self, value: float) -> Sequence[Job]:
+        return plan(self._source, [as_setting(self._key, value)]).jobs
+
+    def _allows(self, value: float) -> bool:
+        try:
+            self._plan(value)
+        except InputError:
+            return False
+        return True
+
+    def _try(self, value: float) -> None:
+        value = int(value) if self._whole else float(value)
+        if any(probe and probe.value == value for probe in (self._passed, self._failed)):
+            return
+        try:
+            jobs = dict(enumerate(self._plan(value)))
+        except InputError:
+            probe = Probe(value, Counter([_NOT_ALLOWED]))
+        else:
+            probe = self._probe(value, jobs)
+        self._heard(self._job.label, probe)
+        if probe.share >= self._search.share:
+            self._passed = probe
+        else:
+            self._failed = probe
+
+    def _probe(self, value: float, jobs: Mapping[int, Job]) -> Probe:
+        search, endings, errors = self._search, [], {}
+        for index, result in execute(jobs, search.jobs, search.dask, guarded=search.guarded):
+            endings.append(_ending(result))
+            if result.status == "failed":
+                errors[index] = result.message
+        converged = endings.count("converged")
+        undecided = converged / len(jobs) < search.share <= (converged + len(errors)) / len(jobs)
+        return Probe(value, Counter(sorted(endings)), errors[min(errors)] if undecided else None)
+
+
+def _parameter(key: str, job: Job) -> list[str]:
+    """The path that a key takes within this job's solver, or none if it is not the solver's."""
+    path = key.removeprefix("solver.").removeprefix(f"{job.label}.").split(".")
+    return path if key.startswith("solver.") and path[0] in parameter_names(job.solver) else []
+
+
+def _declared_whole(key: str, job: Job) -> bool:
+    """Whether the key is a solver's parameter whose annotation has `int` and no other number."""
+    part, declared = job.solver, ""
+    for name in _parameter(key, job):
+        if dataclasses.is_dataclass(part):  # or else a table by agent, declared as a whole
+            fields = {field.name: field.type for field in dataclasses.fields(part)}
+            declared = str(fields.get(name))
+            part = getattr(part, name, None)  # type: ignore[assignment]
+    words = set(re.findall(r"[a-z_]+", declared.lower()))
+    return bool(words & {"int", "integer", "integral"}) and not words & {"float", "real"}
+
+
+def _ending(result: Result) -> str:
+    """A run whose error was still growing when its time ran out counts as diverged."""
+    if result.status == "interrupted":
+        raise KeyboardInterrupt
+    if result.status not in ("time-limit", "finished"):
+        return result.status
+    history = result.history
+    error = history[["stationarity", "disagreement"]].max(axis=1)
+    quarter = (4 * history["time"] / (result.time or 1.0)).clip(upper=3).astype(int)
+    peaks = error.groupby(quarter).max()
+    if len(peaks) < 4 or peaks[3] < 0.9 * peaks[2]:
+        return "ran out of time"
+    growing = peaks.is_monotonic_increasing and peaks[3] > 2 * peaks[0]
+    return "diverged" if growing else "made no progress"
+
+
+def _key(vary: str, data: Mapping[str, Any]) -> str:
+    """The key that a short name stands for in this scenario."""
+    network = data.get("network", {})
+    if vary == "delay" and isinstance(law := network.get("delay"), dict):
+        sizes = {"constant": "value", "uniform": "max", "exponential": "mean"}
+        sizes |= {"lognormal": "median", "pareto": "min"}
+        if law.get("kind") not in sizes:
+            raise InputError("--vary delay", "this delay has no one size", "Name one of its keys")
+        return f"network.delay.{sizes[law['kind']]}"
+    if vary == "loss" and isinstance(network.get("loss"), dict):
+        return "network.loss.rate"
+    if vary == "sleep" and "sleep" not in data.get("agents", {}):
+        remedy = "Add sleep = { fraction = 0.1, mean = 0.05 } to [agents]"
+        raise InputError("--vary sleep", "nobody sleeps in this scenario", remedy)
+    short = {
+        "delay": "network.delay",
+        "loss": "network.loss",
+        "sleep": "agents.sleep.fraction",
+        "step": "solver.step",
+    }
+    if vary not in short and "." not in vary:
+        remedy = f"Give a dotted key, or {suggest(vary, short)}"
+        raise InputError(f"--vary {vary}", "there is no such setting", remedy)
+    return short.get(vary, vary)
+
+
+def margin(
+    scenario: str | os.PathLike[str],
+    vary: str,
+    changes: Mapping[str, Any] | None = None,
+    *,
+    low: float | str | None = None,
+    high: float | str | None = None,
+    seeds: int | None = None,
+    share: float | str = 1.0,
+    precision: float | str = 0.02,
+    jobs: int = 1,
+    dask: str | None = None,
+) -> "DataFrame":
+    """A pandas table of the largest value of a setting at which each solver still converges.
+
+    vary: "delay", "loss", "sleep", "step", or any dotted key that takes a number.
+    low, high: where to search. By default from the scenario's value, doubling or halving it.
+        They take the units that the setting takes, as in "30 ms" or "20%".
+    seeds: runs at each value; by default the scenario's `repeats`, or 5.
+    share: the share of them that must converge.
+    precision: the width of the final bracket, relative to its upper end.
+    """
+    from pandas import DataFrame
+
+    search = Search(
+        low=low, high=high, seeds=seeds, share=share, precision=precision, jobs=jobs, dask=dask
+    )
+    source = Source.read(find_scenario(os.fspath(scenario)))
+    settings = [as_setting(key, value) for key, value in (changes or {}).items()]
+    return DataFrame([found.row() for found in search.margins(source, vary, settings)])

@@ -1,0 +1,1 @@
+"""Scenario files, from their text to the jobs that they ask for."""

@@ -1,0 +1,42 @@
+"""What every [problem] table has in common."""
+
+import math
+from abc import abstractmethod
+
+from ....problems import Problem
+from ...limits import check_links
+from ..inputs import Inputs
+from ..schema.base import BadKey, Table, Whole
+
+
+class ProblemTable(Table):
+    #: Fixes whatever is random in the problem. By default it is the run's seed.
+    seed: Whole | None = None
+
+    @abstractmethod
+    def build(self, inputs: Inputs, seed: int) -> Problem: ...
+
+    def require(self, reason: str, *keys: str) -> None:
+        for key in keys:
+            if key not in self.model_fields_set:
+                raise BadKey(f"this key is missing; add it, as it is needed {reason}", key)
+
+    def forbid(self, reason: str, *keys: str) -> None:
+        for key in keys:
+            if key in self.model_fields_set:
+                raise BadKey(f"this key has no use {reason}; remove it", key)
+
+
+def check_reach(agents: int, radius: float, dimension: int) -> None:
+    """Refuse a radius that would link too many of the points in a unit square or cube."""
+    r = min(radius, 1.0)
+    if dimension == 2:
+        share = math.pi * r**2 - 8 / 3 * r**3 + r**4 / 2
+    else:
+        share = 4 / 3 * math.pi * r**3 - 3 / 2 * math.pi * r**4 + 8 / 5 * r**5 - r**6 / 6
+    enough = (8 / agents) ** (1 / dimension)
+    check_links(
+        (share if radius <= 1 else 1) * agents * (agents - 1) / 2,
+        f"radius is {radius:g}, so a typical network of {agents:,} agents",
+        f"lower radius to about {enough:.2g}",
+    )

@@ -1,0 +1,24 @@
+"""kind = "classification"."""
+
+from typing import Literal
+
+from ....problems.applications.classification import Classification, Loss, Split
+from ..inputs import Inputs
+from ..schema.base import Amount
+from .data import SupervisedTable
+from .penalties import SmoothPenalty
+
+
+class ClassificationTable(SupervisedTable):
+    kind: Literal["classification"]
+    loss: Loss = "sigmoid"
+    l1: Amount = 0.0
+    l2: Amount = 0.0
+    h_smooth: SmoothPenalty | None = None
+    split: Split = "even"
+
+    def build(self, inputs: Inputs, seed: int) -> Classification:
+        self.require('to name a file or a bundled set such as "breast_cancer"', "data")
+        features, labels, test = self.examples(inputs)
+        options = self.given("kind", "seed", "data", "test", "label")
+        return Classification(features, labels, test=test, seed=seed, **options)

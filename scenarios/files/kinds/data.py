@@ -1,0 +1,65 @@
+"""What the kinds that learn from a data set have in common."""
+
+import os
+from pathlib import PurePath
+from typing import TYPE_CHECKING, Any
+
+from ...errors import suggest
+from ..inputs import Inputs
+from ..schema.base import Agents, BadKey, Share
+from .base import ProblemTable
+
+if TYPE_CHECKING:  # the readers load scipy, so they are imported where they are used
+    from ...readers.data.datasets import Dataset
+
+
+class DataTable(ProblemTable):
+    data: str | None = None
+    label: Any = None
+    standardize: bool = False
+    agents: Agents | None = None
+
+    def bundled(self, inputs: Inputs) -> "Dataset | None":
+        """The set that `data` names, if it is a bare word and no file has that name."""
+        from ...readers.data.datasets import BUNDLED_DATASETS, bundled_dataset
+
+        if type(self.label) not in (str, int, type(None)):
+            raise BadKey(f"the value is {self.label!r}; give a name or a column's number", "label")
+        name = self.data or ""
+        if PurePath(name).stem != name or os.path.isfile(inputs.path(name)):
+            return None
+        if name not in BUNDLED_DATASETS:
+            cause = f"{name!r} is neither a file nor a bundled data set"
+            raise BadKey(f"{cause}; correct the path, or {suggest(name, BUNDLED_DATASETS)}", "data")
+        self.forbid("with a bundled data set", "label", "test")
+        return bundled_dataset(name)
+
+    def features(self, inputs: Inputs) -> Any:
+        from ...readers.data.datasets import read_features
+
+        if bundled := self.bundled(inputs):
+            return bundled.features
+        return inputs.read(read_features, self, "data", self.label)
+
+    def array(self, inputs: Inputs, key: str) -> Any:
+        """The array in the file that `key` names, chosen by the key `key`_variable."""
+        from ...readers.data.arrays import read_array
+
+        return inputs.read(read_array, self, key, getattr(self, f"{key}_variable"))
+
+
+class SupervisedTable(DataTable):
+    test: str | None = None
+    holdout: Share = 0.0
+
+    def examples(self, inputs: Inputs) -> tuple[Any, Any, tuple[Any, Any] | None]:
+        """The features, the targets, and the same pair from the test file if there is one."""
+        from ...readers.data.datasets import read_dataset, read_train_and_test
+
+        if (train := self.bundled(inputs)) or self.data is None or self.test is None:
+            train = train or inputs.read(read_dataset, self, "data", self.label)
+            return train.features, train.targets, None
+        self.forbid("when there is a test file", "holdout")
+        names = {"data": self.data, "test": self.test}
+        train, test = inputs.read_together(read_train_and_test, names, self.label)
+        return train.features, train.targets, (test.features, test.targets)

@@ -1,0 +1,31 @@
+"""kind = "mri"."""
+
+from typing import Literal
+
+from ....problems.applications.mri import Mri
+from ..inputs import Inputs
+from ..schema.base import Agents, Amount, Count, PositiveShare, Ratio, Whole
+from .base import ProblemTable
+
+
+class MriTable(ProblemTable):
+    kind: Literal["mri"]
+    series: str | None = None
+    series_variable: str | None = None
+    frame_axis: Whole = 2
+    size: Count = 64
+    frames: Count = 12
+    sampling: PositiveShare = 1 / 3
+    strength: Amount | None = None
+    relative_strength: Ratio | None = None
+    agents: Agents | None = None
+
+    def build(self, inputs: Inputs, seed: int) -> Mri:
+        from ...readers.data.arrays import read_array
+
+        options = {**self.given("kind", "series", "series_variable"), "seed": seed}
+        if self.series is None:
+            self.forbid("without the key series", "series_variable", "frame_axis")
+            return Mri.generate(**options)
+        self.forbid("when the series comes from a file", "size", "frames")
+        return Mri(inputs.read(read_array, self, "series", self.series_variable), **options)

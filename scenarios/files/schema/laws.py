@@ -1,0 +1,95 @@
+"""Random durations in a scenario file."""
+
+from typing import TYPE_CHECKING, Any, Literal
+
+from pydantic import field_validator
+
+from .... import network
+from ...errors import nearest
+from .base import BadKey, Limit, Part, Positive, Seconds, by_kind
+from .units import DURATION, misfit
+
+
+class Constant(Part):
+    makes = network.Constant
+    kind: Literal["constant"]
+    value: Seconds
+
+
+class Uniform(Part):
+    makes = network.Uniform
+    kind: Literal["uniform"]
+    min: Seconds
+    max: Seconds
+
+
+class Exponential(Part):
+    makes = network.Exponential
+    kind: Literal["exponential"]
+    mean: Seconds
+    max: Limit | None = None
+
+
+class LogNormal(Part):
+    makes = network.LogNormal
+    kind: Literal["lognormal"]
+    median: Seconds
+    sigma: Positive
+    max: Limit | None = None
+
+
+class Pareto(Part):
+    makes = network.Pareto
+    kind: Literal["pareto"]
+    min: Seconds
+    shape: Positive
+    max: Limit | None = None
+
+
+class Empirical(Part):
+    makes = network.Empirical
+    kind: Literal["empirical"]
+    samples: list[Seconds]
+    max: Limit | None = None
+
+
+class Scipy(Part):
+    kind: Literal["scipy"]
+    name: str
+    parameters: dict[str, float | str] = {}  # noqa: RUF012
+    max: Limit | None = None
+
+    @field_validator("parameters", mode="before")
+    @classmethod
+    def _in_numbers(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        values = {k: DURATION(v) if k in ("loc", "scale") else v for k, v in given.items()}
+        for key, value in values.items():
+            if type(value) not in (int, float):
+                raise BadKey(misfit(value) or f"the value is {value!r}; give a number", key)
+        return values
+
+    def build(self) -> network.Scipy:
+        from scipy import stats
+
+        families = stats.rv_continuous | stats.rv_discrete
+        laws = {name: law for name, law in vars(stats).items() if isinstance(law, families)}
+        if self.name not in laws:
+            remedy = f"name one, such as {nearest(self.name, laws) or 'gamma'!r}"
+            raise BadKey(f"scipy.stats has no law {self.name!r}; {remedy}", "name")
+        law = laws[self.name]
+        try:
+            frozen = law(**self.parameters)
+        except TypeError:
+            shifts = "loc" if isinstance(law, stats.rv_discrete) else "loc and scale"
+            wanted = f"{law.shapes}, and " * bool(law.shapes) + f"optionally {shifts}"
+            raise BadKey(f"these do not fit {self.name}; give {wanted}", "parameters") from None
+        return network.Scipy(frozen, self.max)
+
+
+LAWS = Constant, Uniform, Exponential, LogNormal, Pareto, Empirical, Scipy
+if TYPE_CHECKING:
+    Law = Any
+else:
+    Law = by_kind(*LAWS, number=Seconds)

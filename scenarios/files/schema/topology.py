@@ -1,0 +1,221 @@
+"""Graphs in a scenario file."""
+
+import math
+from collections.abc import Hashable, Sequence
+from typing import TYPE_CHECKING, Any, Literal, get_args
+
+import networkx as nx
+
+from ....network import Periodic
+from ....network.streams import stream
+from ...limits import MAX_LINKS
+from ...readers.networks.graphs import read_graph
+from ...readers.networks.layouts import Layout
+from ..inputs import Inputs
+from .base import BadKey, Count, Id, Names, Period, Share, Table, Whole, by_kind
+
+_KIND_OF_KEY = {"edges": "edges", "file": "file", "graphs": "periodic", "deal": "dealt"}
+
+
+class Shape(Table):
+    """A graph on the problem's agents, taken in order."""
+
+    def on(self, labels: Sequence[Hashable], seed: int, inputs: Inputs) -> nx.Graph | Periodic:
+        return nx.relabel_nodes(self.numbered(len(labels), seed), dict(enumerate(labels)))
+
+    def numbered(self, n: int, seed: int) -> nx.Graph:
+        raise NotImplementedError
+
+    def labels(self, inputs: Inputs) -> list[Hashable]:
+        """The agents that the graph brings with it, if any."""
+        return []
+
+    def links(self, n: int, inputs: Inputs) -> float:
+        """About how many links it has on n agents, without building it."""
+        return n
+
+
+class Complete(Shape):
+    kind: Literal["complete"]
+
+    def numbered(self, n: int, seed: int) -> nx.Graph:
+        return nx.complete_graph(n)
+
+    def links(self, n: int, inputs: Inputs) -> float:
+        return n * (n - 1) / 2
+
+
+class Ring(Shape):
+    kind: Literal["ring"]
+    reach: Count = 1
+    directed: bool = False
+
+    def numbered(self, n: int, seed: int) -> nx.Graph:
+        graph = nx.empty_graph(n, nx.DiGraph if self.directed else nx.Graph)
+        steps = range(1, min(self.reach, n - 1) + 1)
+        graph.add_edges_from((i, (i + step) % n) for i in range(n) for step in steps)
+        return graph
+
+    def links(self, n: int, inputs: Inputs) -> float:
+        return n * min(self.reach, (n - 1) / (1 if self.directed else 2))
+
+
+class Path(Shape):
+    kind: Literal["path"]
+
+    def numbered(self, n: int, seed: int) -> nx.Graph:
+        return nx.path_graph(n)
+
+
+class Star(Shape):
+    kind: Literal["star"]
+
+    def numbered(self, n: int, seed: int) -> nx.Graph:
+        return nx.star_graph(n - 1)
+
+
+class Grid(Shape):
+    kind: Literal["grid"]
+
+    def numbered(self, n: int, seed: int) -> nx.Graph:
+        width = math.ceil(math.sqrt(n))
+        graph = nx.empty_graph(n)
+        graph.add_edges_from((i - 1, i) for i in range(n) if i % width)
+        graph.add_edges_from((i - width, i) for i in range(width, n))
+        return graph
+
+    def links(self, n: int, inputs: Inputs) -> float:
+        return 2 * n
+
+
+class Random(Shape):
+    """Each pair is linked with this probability; drawn again until the graph is connected."""
+
+    kind: Literal["random"]
+    probability: Share
+    seed: Whole | None = None
+
+    def numbered(self, n: int, seed: int) -> nx.Graph:
+        rng = stream(seed if self.seed is None else self.seed, "topology")
+        tries = min(100, max(2, int(MAX_LINKS / (n + n * n * self.probability))))
+        for _ in range(tries):
+            graph = nx.fast_gnp_random_graph(n, self.probability, int(rng.integers(2**63)))
+            if nx.is_connected(graph):
+                return graph
+        raise ValueError(f"{tries} random graphs in a row were disconnected; raise probability")
+
+    def links(self, n: int, inputs: Inputs) -> float:
+        return self.probability * n * (n - 1) / 2
+
+
+class Edges(Shape):
+    kind: Literal["edges"]
+    edges: list[list[Id]]
+    directed: bool = False
+
+    def on(self, labels: Sequence[Hashable], seed: int, inputs: Inputs) -> nx.Graph:
+        if any(len(edge) != 2 for edge in self.edges):
+            raise ValueError("an edge is not a pair; write edges = [[0, 1], [1, 2]]")
+        graph = nx.empty_graph(labels, nx.DiGraph if self.directed else nx.Graph)
+        graph.add_edges_from(Names(labels).pairs(self.edges))
+        return graph
+
+    def links(self, n: int, inputs: Inputs) -> float:
+        return len(self.edges)
+
+
+class File(Shape):
+    kind: Literal["file"]
+    file: str
+    names: Literal["id", "label"] | None = None
+    directed: bool | None = None
+    layout: Layout | None = None
+    keep_zero_weights: bool | None = None
+
+    def labels(self, inputs: Inputs) -> list[Hashable]:
+        return list(self._read(inputs))
+
+    def on(self, labels: Sequence[Hashable], seed: int, inputs: Inputs) -> nx.Graph:
+        return spelled_as(labels, self._read(inputs))
+
+    def links(self, n: int, inputs: Inputs) -> float:
+        return int(self._read(inputs).number_of_edges())
+
+    def _read(self, inputs: Inputs) -> nx.Graph:
+        options = self.names, self.directed, self.layout, self.keep_zero_weights
+        return inputs.read(read_graph, self, "file", *options)
+
+
+def spelled_as(labels: Sequence[Hashable], graph: nx.Graph) -> nx.Graph:
+    """A copy in which the node 7 is "7" if that is the agent's label, and the other way round."""
+    own = {str(label): label for label in labels}
+    return nx.relabel_nodes(graph, lambda node: own.get(str(node), node))
+
+
+def _one_of(*shapes: type[Shape]) -> Any:
+    kinds = [get_args(shape.model_fields["kind"].annotation)[0] for shape in shapes]
+    return by_kind(*shapes, implied={k: kind for k, kind in _KIND_OF_KEY.items() if kind in kinds})
+
+
+_FIXED = Complete, Ring, Path, Star, Grid, Random, Edges, File
+if TYPE_CHECKING:
+    FixedTopology = Shape
+else:
+    FixedTopology = _one_of(*_FIXED)
+
+
+class Turns(Shape):
+    kind: Literal["periodic"]
+    graphs: list[FixedTopology]
+    dwell: Period | None = None
+
+    def labels(self, inputs: Inputs) -> list[Hashable]:
+        return list(dict.fromkeys(n for shape in self.graphs for n in shape.labels(inputs)))
+
+    def links(self, n: int, inputs: Inputs) -> float:
+        return sum(max(n, shape.links(n, inputs)) for shape in self.graphs)
+
+    def on(self, labels: Sequence[Hashable], seed: int, inputs: Inputs) -> Periodic:
+        seeds = stream(seed, "periodic").integers(2**63, size=len(self.graphs)).tolist()
+        graphs = [shape.on(labels, s, inputs) for shape, s in zip(self.graphs, seeds, strict=True)]
+        return Periodic(graphs, self.dwell)
+
+
+class Dealt(Shape):
+    """One graph's links, shuffled and dealt like cards into graphs that take turns."""
+
+    kind: Literal["dealt"]
+    deal: FixedTopology
+    into: Count
+    dwell: Period | None = None
+    seed: Whole | None = None
+
+    def labels(self, inputs: Inputs) -> list[Hashable]:
+        return self.deal.labels(inputs)
+
+    def links(self, n: int, inputs: Inputs) -> float:
+        return self.deal.links(n, inputs)
+
+    def on(self, labels: Sequence[Hashable], seed: int, inputs: Inputs) -> Periodic:
+        seed = seed if self.seed is None else self.seed
+        whole: nx.Graph = self.deal.on(labels, seed, inputs)
+        edges = list(whole.edges)
+        if self.into > len(edges):
+            raise BadKey(
+                f"the graph has {len(edges)} links, too few for {self.into} graphs; lower into",
+                "into",
+            )
+        if self.into * len(labels) > MAX_LINKS:
+            cause = f"into × agents is over the limit of {MAX_LINKS:,}"
+            raise BadKey(f"{cause}; lower into", "into")
+        order = stream(seed, "deal").permutation(len(edges))
+        graphs = [nx.create_empty_copy(whole) for _ in range(self.into)]
+        for turn, graph in enumerate(graphs):
+            graph.add_edges_from(edges[n] for n in order[turn :: self.into])
+        return Periodic(graphs, self.dwell)
+
+
+if TYPE_CHECKING:
+    Topology = Shape
+else:
+    Topology = _one_of(*_FIXED, Turns, Dealt)

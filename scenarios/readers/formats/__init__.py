@@ -1,0 +1,1 @@
+"""From bytes to text, tables and arrays, whatever they are about."""

@@ -1,0 +1,1 @@
+"""Running one solver on one problem, and the suite that every solver must pass."""

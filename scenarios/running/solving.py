@@ -1,0 +1,218 @@
+"""Running one solver on one problem."""
+
+import dataclasses
+from collections.abc import Callable, Generator, Hashable, Mapping
+from typing import Any
+
+import numpy as np
+
+from ...agents import Agent, Devices, Run
+from ...agents.kernel.world import World
+from ...agents.observer import Observer, View
+from ...agents.recorder import Recorder
+from ...agents.simulation import run_now, run_soon, slices
+from ...agents.snapshots import itself
+from ...algorithms import COORDINATOR, Solver
+from ...algorithms.theorems.bound import judged
+from ...analysis import Result
+from ...analysis.measuring.audit import audit, objections
+from ...analysis.measuring.meter import PeerMeter
+from ...analysis.measuring.monitor import Monitor
+from ...analysis.measuring.star_meter import StarMeter
+from ...analysis.measuring.stopping import DEFAULT_TOLERANCE, Goal
+from ...analysis.replay.estimates import magnitude
+from ...analysis.results.outcome import Topology
+from ...network import Network, checks
+from ...network.network import whole_graph
+from ...problems import Problem
+from .. import notices
+from .fitting import Setup, set_up
+
+Progress = Callable[[Mapping[str, float]], None]
+
+
+def solve(
+    problem: Problem,
+    solver: Solver,
+    network: Network | None = None,
+    *,
+    devices: Devices | None = None,
+    seed: int = 0,
+    tolerance: float = DEFAULT_TOLERANCE,
+    max_time: float = 600.0,
+    hold: int = 1,
+    sample_every: float | None = None,
+    keep_iterates: bool = False,
+    record: bool = False,
+    progress: Progress | None = None,
+) -> Result:
+    """Run a solver on a problem until it converges, or for `max_time` virtual seconds.
+
+    network: by default perfect. Without a graph it takes the problem's, or a complete one.
+    tolerance: on stationarity and disagreement. One that you give is absolute, and 0 lets a run
+        go on. The default is 1e-6 for a well-scaled problem, and follows the units of any other.
+    hold: the checks in a row that must meet it, lest an oscillation count as converged.
+    sample_every: seconds between the rows of the history, which otherwise thin out as the run
+        goes on. It never changes the run.
+    keep_iterates: keep everything that the agents publish, in `Result.iterates`.
+    record: keep the events at the run's start, for `replay`. It never changes the run.
+    progress: called with a row like the history's at each check of the tolerance.
+
+    A solver that cannot run on this problem or graph is refused with a ValueError.
+    """
+    job = _Job(
+        problem, solver, network, devices, seed, tolerance, hold, sample_every, progress, record
+    )
+    return _logged(run_now(job.work(max_time, keep_iterates), job.world))
+
+
+async def solve_async(
+    problem: Problem,
+    solver: Solver,
+    network: Network | None = None,
+    *,
+    devices: Devices | None = None,
+    seed: int = 0,
+    tolerance: float = DEFAULT_TOLERANCE,
+    max_time: float = 600.0,
+    hold: int = 1,
+    sample_every: float | None = None,
+    keep_iterates: bool = False,
+    record: bool = False,
+    progress: Progress | None = None,
+) -> Result:
+    """`solve`, letting the caller's other tasks run meanwhile. It can be canceled."""
+    job = _Job(
+        problem, solver, network, devices, seed, tolerance, hold, sample_every, progress, record
+    )
+    return _logged(await run_soon(job.work(max_time, keep_iterates)))
+
+
+def solve_quietly(
+    *parts: Any, max_time: float, keep_iterates: bool = False, **options: Any
+) -> Result:
+    """`solve` for a caller that shows the warnings itself."""
+    job = _Job(*parts, **options)
+    return run_now(job.work(max_time, keep_iterates), job.world)
+
+
+def _logged(result: Result) -> Result:
+    notices.log(result.warnings)
+    return result
+
+
+def check_watching(tolerance: float, sample_every: float | None, hold: int = 1) -> None:
+    checks.number("tolerance", tolerance, "a number from 0 up", 0, checks.LARGEST)
+    checks.count("hold", hold, 1)
+    if sample_every is not None:
+        checks.positive("sample_every", sample_every)
+
+
+class _Iterates(Observer):
+    """Keeps everything that the agents publish."""
+
+    def __init__(self, view: View) -> None:
+        self._labels = view.labels
+        self.all: dict[Hashable, list[Any]] = {label: [] for label in view.labels}
+
+    def published(self, agent: int, time: float, estimate: Any) -> None:
+        self.all[self._labels[agent]].append(estimate)
+
+
+class _Job:
+    def __init__(
+        self,
+        problem: Problem,
+        solver: Solver,
+        network: Network | None,
+        devices: Devices | None,
+        seed: int,
+        tolerance: float,
+        hold: int = 1,
+        sample_every: float | None = None,
+        progress: Progress | None = None,
+        record: bool = False,
+    ) -> None:
+        check_watching(tolerance, sample_every, hold)
+        devices = Devices() if devices is None else devices
+        self.problem = problem
+        self.setup: Setup = set_up(
+            problem, solver, Network() if network is None else network, devices
+        )
+        extras = [COORDINATOR] * solver.coordinated
+        self.world = world = World(self.setup.network, devices, seed, extras)
+        checks.flag("record", record)
+        project = itself if problem.layout.kind == "positions" else magnitude
+        self.recorder = Recorder(world, problem.start, project) if record else None
+        self.meter = (StarMeter if solver.coordinated else PeerMeter)(world)
+        with np.errstate(all="ignore"):
+            goal = Goal.of(problem, tolerance)
+            self.warnings = [*(doubts := problem.warnings()), *goal.warnings()]
+        remedy = "what the warnings advise" if doubts else self.setup.solver.remedy
+        self.monitor = Monitor(
+            world, problem, self.setup.form, goal, hold, sample_every, progress, remedy
+        )
+
+    async def program(self, agent: Agent) -> None:
+        np.seterr(all="ignore")  # for this task alone; the monitor reports an overflow
+        solver: Any = self.setup.solver
+        form = self.setup.form
+        if agent.id in form.locals:
+            await solver.run(agent, form.locals[agent.id])
+        else:
+            await solver.coordinate(agent, form.shared)
+
+    def work(self, max_time: float, keep_iterates: bool) -> Generator[None, None, Result]:
+        from pandas import DataFrame
+
+        world, monitor, solver = self.world, self.monitor, self.setup.solver
+        iterates = _Iterates(world) if keep_iterates else None
+        checks.seconds("max_time", max_time, endless=True)
+        monitor.check()
+        observers = filter(None, (self.meter, self.recorder, iterates, monitor))
+        run = yield from slices(world, self.program, max_time, *observers)
+
+        last = monitor.row(run.time)
+        status, message = monitor.ending(last, run.status, run.message)
+        history = monitor.history if monitor.history[-1:] == [last] else [*monitor.history, last]
+        warnings = [*self.warnings, *run.warnings]
+        if status == "converged" or monitor.at_floor:
+            warnings += self.problem.warnings_about(monitor.solution)
+        return Result(
+            solver=solver.name,
+            label=solver.name,
+            status=status,
+            message=message,
+            warnings=tuple(warnings),
+            seed=run.seed,
+            time=run.time,
+            updates=run.updates,
+            objective=last["objective"],
+            stationarity=last["stationarity"],
+            disagreement=last["disagreement"],
+            metrics=monitor.metrics,
+            parameters=describe(solver),
+            messages=run.messages,
+            audit=self.audit(run, status),
+            fingerprint=run.fingerprint,
+            solution=monitor.solution,
+            history=DataFrame(history),
+            timeline=run.timeline,
+            layout=self.problem.layout,
+            topology=Topology.of(whole_graph(self.setup.network), world.labels),
+            iterates=None if iterates is None else iterates.all,
+            error=run.error,
+            recording=self.recorder.recording(run.timeline) if self.recorder else None,
+        )
+
+    def audit(self, run: Run, status: str) -> dict[str, Any]:
+        seen = self.meter.summary(run.time, run.messages.lost)
+        bound = self.setup.solver.theorem(self.setup.form, seen)
+        unbounded = "The iterates blew up, so the problem breaks an assumption that is not checked."
+        doubts = [unbounded] if status == "diverged" else []
+        unmet = objections(run, seen, self.monitor.at_floor)
+        return audit(run, seen, judged(bound, unmet, doubts))
+
+
+def describe(solver: Solver) -> dict[str, Any]:
+    return {field.name: getattr(solver, field.name) for field in dataclasses.fields(solver)}
