@@ -65,8 +65,7 @@ class Goal:
 
     def excess(self, row: Figures, x: Array) -> float:
         """How many times too large the error is. At 1 or less, the goal is met."""
-        error = error_of(row)
-        return error / self._tolerance if self._tolerance else error and math.inf
+        return _share(error_of(row), self._tolerance)
 
     def reached(self) -> str:
         return f"Stationarity and disagreement fell to {self._tolerance:g}."

@@ -26,7 +26,7 @@ from ...network import Network, checks
 from ...network.network import whole_graph
 from ...problems import Problem
 from .. import notices
-from .fitting import Setup, set_up
+from .fitting import set_up
 
 Progress = Callable[[Mapping[str, float]], None]
 
@@ -60,10 +60,10 @@ def solve(
 
     A solver that cannot run on this problem or graph is refused with a ValueError.
     """
-    job = _Job(
+    solving = _Solving(
         problem, solver, network, devices, seed, tolerance, hold, sample_every, progress, record
     )
-    return _logged(run_now(job.work(max_time, keep_iterates), job.world))
+    return _logged(run_now(solving.work(max_time, keep_iterates), solving.world))
 
 
 async def solve_async(
@@ -82,18 +82,18 @@ async def solve_async(
     progress: Progress | None = None,
 ) -> Result:
     """`solve`, letting the caller's other tasks run meanwhile. It can be canceled."""
-    job = _Job(
+    solving = _Solving(
         problem, solver, network, devices, seed, tolerance, hold, sample_every, progress, record
     )
-    return _logged(await run_soon(job.work(max_time, keep_iterates)))
+    return _logged(await run_soon(solving.work(max_time, keep_iterates)))
 
 
 def solve_quietly(
     *parts: Any, max_time: float, keep_iterates: bool = False, **options: Any
 ) -> Result:
     """`solve` for a caller that shows the warnings itself."""
-    job = _Job(*parts, **options)
-    return run_now(job.work(max_time, keep_iterates), job.world)
+    solving = _Solving(*parts, **options)
+    return run_now(solving.work(max_time, keep_iterates), solving.world)
 
 
 def _logged(result: Result) -> Result:
@@ -119,7 +119,7 @@ class _Iterates(Observer):
         self.all[self._labels[agent]].append(estimate)
 
 
-class _Job:
+class _Solving:
     def __init__(
         self,
         problem: Problem,
@@ -136,9 +136,7 @@ class _Job:
         check_watching(tolerance, sample_every, hold)
         devices = Devices() if devices is None else devices
         self.problem = problem
-        self.setup: Setup = set_up(
-            problem, solver, Network() if network is None else network, devices
-        )
+        self.setup = set_up(problem, solver, Network() if network is None else network, devices)
         extras = [COORDINATOR] * solver.coordinated
         self.world = world = World(self.setup.network, devices, seed, extras)
         checks.flag("record", record)
