@@ -27,7 +27,7 @@ class AsyFlexa(WorkerParameters):
     Algorithm 4 and Section 3.5 of Cannelli, "Asynchronous Parallel Algorithms for Big-Data
     Nonconvex Optimization". The monitor stops the run, in place of (S.1).
 
-    surrogate: a family from `problems.best_response`.
+    surrogate: a family from `problems.forms.best_response`.
     approximation: of nonconvex constraints, "difference-of-convex" or "descent-lemma".
     tau: a fixed τ. Without it τ adapts, as in Section 3.6.2, but in proportion to each block's
         curvature: the surrogate is made `damping` times as curved as the block.

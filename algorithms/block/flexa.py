@@ -27,7 +27,7 @@ class Flexa(LockStepBlocks):
     Optimization". Workers pool their best responses, and each then makes the same move. The steps
     are numbered as in Algorithm 3; the monitor stops the run, in place of (S.1).
 
-    surrogate: a family from `problems.best_response`.
+    surrogate: a family from `problems.forms.best_response`.
     selection: ρ in (C1). 0 moves every block, and 1 only the farthest.
     step: a number or a rule for γ, by default (2.74).
     tau: the first τ, by default half the blocks' mean curvature.

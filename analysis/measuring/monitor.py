@@ -130,7 +130,7 @@ class Monitor(Observer):
         lowest = min(r["objective"] for r in early)
         if (
             len(self._checks) < 20
-            or self._goal.knows_why
+            or self._goal.lower is not None  # then the solver is not to blame
             or error_of(row) < 0.9 * min(map(error_of, early))
             or row["objective"] < lowest - 1e-6 * abs(lowest)
         ):

@@ -42,15 +42,12 @@ class Goal:
     def __init__(self, problem: Problem, tolerance: float) -> None:
         self._problem, self._tolerance = problem, tolerance
         self._yardstick = Yardstick(problem)
+        #: The objective of a point that was found further down a flat valley.
+        self.lower: float | None = None
 
     @staticmethod
     def of(problem: Problem, tolerance: float) -> "Goal":
         return (_UnitFree if is_default(tolerance) else Goal)(problem, tolerance)
-
-    @property
-    def knows_why(self) -> bool:
-        """Whether `missed` gives the cause, so that the solver need not be blamed."""
-        return False
 
     def warnings(self) -> list[str]:
         start, stick = self._problem.start, self._yardstick
@@ -104,13 +101,7 @@ class _UnitFree(Goal):
         self._relative = self._steep or gradient < _LEAST_GRADIENT
         #: Whether the scale is only a little low, so that the absolute test may yet prove enough.
         self._borderline = _LEAST_GRADIENT / 30 < gradient < _LEAST_GRADIENT and not self._steep
-        #: The objective of a point that was found further down a flat valley.
-        self._lower: float | None = None
         self._refused_at = math.inf
-
-    @property
-    def knows_why(self) -> bool:
-        return self._lower is not None
 
     def warnings(self) -> list[str]:
         return []
@@ -140,9 +131,9 @@ class _UnitFree(Goal):
 
     def _is_in_valley(self, row: Figures, x: Array) -> bool:
         """It searches again only once the run has gone half of the way that was found."""
-        if self._lower is None or row["objective"] < (self._lower + self._refused_at) / 2:
-            self._lower, self._refused_at = self._yardstick.further_down(x), row["objective"]
-        return self._lower is not None
+        if self.lower is None or row["objective"] < (self.lower + self._refused_at) / 2:
+            self.lower, self._refused_at = self._yardstick.further_down(x), row["objective"]
+        return self.lower is not None
 
     def reached(self) -> str:
         if self._relative:
@@ -150,10 +141,10 @@ class _UnitFree(Goal):
         return super().reached()
 
     def missed(self, row: Figures, x: Array) -> str:
-        if self._lower is not None:
+        if self.lower is not None:
             return (
                 f"{_figures(row)}, but the objective of {row['objective']:.6g} can fall to "
-                f"{self._lower:.6g} along a very flat valley. Bring the variables to like units, "
+                f"{self.lower:.6g} along a very flat valley. Bring the variables to like units, "
                 "as by standardizing the features."
             )
         if self._relative or error_of(row) <= self._tolerance:
