@@ -72,7 +72,8 @@ def _relative(file: Path, folder: Path) -> str:
 
 def completed(record: Manifest) -> dict[str, Any]:
     """A manifest as it was read, with what release 0.1.0 left out. It raises if more is missing."""
-    whole = {"modules": {}, "keys": [], "folders": list(range(1, record["runs"] + 1)), **record}
+    later = {"modules": {}, "keys": [], "folders": list(range(1, record["runs"] + 1))}
+    whole = {**record, **later, **record}  # in the record's own order
     if sorted(whole["folders"]) != list(range(1, record["runs"] + 1)):
         raise ValueError("the folders are not numbered from 1")
     if not record.keys() >= _ALWAYS:
