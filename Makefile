@@ -7,13 +7,16 @@ SOURCE := network agents problems algorithms analysis scenarios
 # The tools are installed uncompiled, which is much quicker, and compile what they import.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slow soak lint bench
+.PHONY: demo test test-long test-slow soak lint bench
 
 demo: .venv/installed
 	$(BIN)/straggler run localization
 
 test: .venv/installed-dev
-	$(PYTEST)
+	$(PYTEST) -m "not long and not slow"
+
+test-long: .venv/installed-dev
+	$(PYTEST) -m "long and not slow"
 
 test-slow: .venv/installed-dev
 	$(PYTEST) -m slow

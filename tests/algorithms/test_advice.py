@@ -70,6 +70,7 @@ def moves(remedy):
 
 
 @pytest.mark.parametrize("name", TOO_BOLD)
+@pytest.mark.long
 def test_each_remedy_for_a_run_that_fails_leads_to_the_solution(name):
     first = SOLVERS[name](**TOO_BOLD[name])
     failed = run(EXACT_FIT, first)
@@ -97,6 +98,7 @@ OTHER_FAILURES = [
 
 
 @pytest.mark.parametrize(("name", "problem", "bad", "words", "good"), OTHER_FAILURES)
+@pytest.mark.long
 def test_other_remedies_lead_to_the_solution(name, problem, bad, words, good):
     assert words in run(problem, SOLVERS[name](**bad), max_time=20).message
     assert_solved(run(problem, SOLVERS[name](**good)))

@@ -37,6 +37,7 @@ def survey(dimension=2, unit=1.0, weight=1.0):
 
 @pytest.mark.parametrize("update", ["proximal", "majorized"])
 @pytest.mark.parametrize(("kind", "dimension"), [(AsyncAdmm, 2), (SyncAdmm, 3)])
+@pytest.mark.long
 def test_defaults_reach_scipys_weighted_fit_under_bad_conditions(kind, dimension, update):
     problem, fit = survey(dimension)
     result = solve(problem, kind(update=update), LOSSY, devices=UNEVEN, tolerance=1e-3)

@@ -121,6 +121,7 @@ def test_a_pass_over_the_coordinates_costs_no_more_than_one_gradient():
         (PASSING, nx.cycle_graph(4, nx.DiGraph)),
     ],
 )
+@pytest.mark.long
 def test_defaults_converge_on_coherent_columns_under_all_faults(options, graph):
     problem, x = built_around_its_solution(A + 1.5, agents=4)
     network = Network(graph, **FAULTS)
@@ -182,6 +183,7 @@ def test_a_sparse_graph_without_relay_is_refused():
 
 
 @pytest.mark.parametrize("options", [{}, PASSING])
+@pytest.mark.long
 def test_it_conforms(options):
     assert check_solver(AsyFlexa(**options)) == []
 

@@ -81,5 +81,6 @@ def test_without_the_heuristic_a_small_tau_diverges():
     assert solve(problem, Flexa(**options)).status == "converged"
 
 
+@pytest.mark.long
 def test_it_conforms():
     assert check_solver(Flexa()) == []

@@ -54,6 +54,7 @@ def centers(page, selector):
     return np.array([(b["x"] + b["width"] / 2, b["y"] + b["height"] / 2) for b in boxes])
 
 
+@pytest.mark.long
 def test_the_state_drawn_is_the_scripted_one(show):
     # States, estimates, messages under way, crosses, links down; b's unread mail and age of view.
     script = {
@@ -95,6 +96,7 @@ def test_the_state_drawn_is_the_scripted_one(show):
             assert centers(page, cursor)[0, 0] == pytest.approx(box["x"] + box["width"] / 4, abs=2)
 
 
+@pytest.mark.long
 def test_every_control_and_its_key_work(show):
     with show(replay(scripted_run()).html) as page:
         keys = {"play": "Space", "next": "ArrowRight", "back": "ArrowLeft", "faster": "+"}
@@ -134,6 +136,7 @@ def test_every_control_and_its_key_work(show):
         assert now(page) == 4
 
 
+@pytest.mark.long
 def test_two_maps_share_one_clock_and_fit_a_projector(show):
     problem = Localization.generate(12, radius=0.7, start="random")
     network = Network(delay=Uniform(0.001, 0.01), loss=0.1)
@@ -157,6 +160,7 @@ def test_two_maps_share_one_clock_and_fit_a_projector(show):
         assert min(each(page, "text, p, td, li", "parseFloat(getComputedStyle(e).fontSize)")) >= 12
 
 
+@pytest.mark.long
 def test_odd_names_and_values_stay_text_in_a_notebook_frame(show):
     name = "</script><!--<b id=made>{{ 1 }}"
 

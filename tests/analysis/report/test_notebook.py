@@ -64,6 +64,7 @@ def test_a_run_with_no_history_shows_its_reason():
     assert shown(failed._repr_html_())[1:] == ([f"{failed.label}: No memory."], False)
 
 
+@pytest.mark.long
 def test_the_tutorial_runs_in_a_real_kernel(tmp_path, monkeypatch):
     for name in "IPYTHONDIR", "JUPYTER_DATA_DIR", "JUPYTER_RUNTIME_DIR", "JUPYTER_CONFIG_DIR":
         monkeypatch.setenv(name, str(tmp_path))

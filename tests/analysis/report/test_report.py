@@ -295,6 +295,7 @@ def test_every_file_is_linked_and_is_what_its_name_says(real):
         assert rb"=1+1 ../x a\_b\%\$" in real[f"tables/{name}.tex"]
 
 
+@pytest.mark.long
 def test_another_process_gives_the_same_bytes_and_loads_matplotlib_late(real):
     code = REAL + "assert not early and 'matplotlib.pyplot' not in sys.modules\n"
     code += "import json; print(json.dumps({name: data.hex() for name, data in files.items()}))"
@@ -304,6 +305,7 @@ def test_another_process_gives_the_same_bytes_and_loads_matplotlib_late(real):
     assert [name for name in real | theirs if real.get(name) != theirs.get(name)] == []
 
 
+@pytest.mark.long
 def test_the_page_works_alone_in_a_browser(browser, real, sweep, tmp_path):  # noqa: F811
     def overflowing(page, selector):
         too_wide = "all => all.filter(e => e.scrollWidth > e.clientWidth).length"

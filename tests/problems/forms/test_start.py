@@ -66,6 +66,7 @@ def test_a_users_partitioned_problem_follows_its_start():
 
 
 @pytest.mark.parametrize("kind", SOLVERS, ids=lambda kind: kind.name)
+@pytest.mark.long
 def test_the_first_iterates_follow_the_start(kind):
     tried = 0
     for name, form in FORMS:

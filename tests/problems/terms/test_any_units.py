@@ -124,6 +124,7 @@ def faults(precision, seeds):
 
 
 @pytest.mark.parametrize("precision", PRECISIONS)
+@pytest.mark.long
 def test_gradients_are_judged_and_curvatures_found_in_any_units(precision):
     assert faults(precision, range(10)) == []
 

@@ -75,6 +75,7 @@ def outcomes(results):
     return [(result.fingerprint, result.solution.tolist()) for result in results]
 
 
+@pytest.mark.long
 def test_a_run_is_the_same_in_any_sweep_and_in_any_process(study):
     alone = run_scenario(study)
     assert len({result.fingerprint for result in alone}) == 8
@@ -126,6 +127,7 @@ def test_a_run_that_fails_or_takes_its_process_down_is_a_row(straggler, study):
     assert "died" in runs[3]["message"]
 
 
+@pytest.mark.long
 def test_a_sweep_killed_three_times_ends_equal_to_an_unbroken_one(straggler, study):
     arguments = ["run", str(study), "--set", "repeats=8", "--out"]
     assert straggler(*arguments, "whole").code == 0

@@ -58,6 +58,7 @@ def boundary(tau):
 
 
 @pytest.mark.parametrize("tau", [1, 4, pytest.param(10, marks=pytest.mark.slow)])
+@pytest.mark.long
 def test_the_step_margin_is_the_delayed_gradient_boundary(scenario, tau):
     changes = {"network.delay": tau / 2 + 0.1, "stop.max_time": 1000 * tau}
     (found,) = margin(scenario, "step", changes).itertuples()

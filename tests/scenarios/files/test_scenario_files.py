@@ -121,6 +121,7 @@ CONDITIONS = [
 
 
 @pytest.mark.parametrize(("text", "links", "devices"), CONDITIONS)
+@pytest.mark.long
 def test_a_condition_in_a_file_gives_the_same_run_as_in_python(jobs, text, links, devices):
     (job,) = jobs(HEAD + text + SOLVER)
     problem = Localization.generate(7, radius=2, seed=3)

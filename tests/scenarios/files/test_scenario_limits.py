@@ -49,6 +49,7 @@ def unexpected(folder, cases, seconds):
     return [(words, outcome[:300]) for (_, words), outcome in outcomes if words not in outcome]
 
 
+@pytest.mark.long
 def test_past_a_limit_a_scenario_is_refused_within_a_cap_on_memory_and_time(tmp_path):
     many = 'kind = "lasso", rows = 5_000, columns = 2, agents = 5_000'
     axes = "".join(f"sweep.{key} = {list(range(1, 1001))}\n" for key in ("seed", "stop.hold"))

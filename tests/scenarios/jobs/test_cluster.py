@@ -116,6 +116,7 @@ def failures(mine, cluster, *kills):
     return [r.settings["solver.kills"] for r in results if r.status != "converged"]
 
 
+@pytest.mark.long
 def test_users_modules_run_alike_everywhere_and_a_crash_spares_the_worker(mine, cluster):
     cluster.add_worker("--no-nanny")
     outcomes = [

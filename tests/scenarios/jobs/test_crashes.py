@@ -145,6 +145,7 @@ def test_the_progress_of_a_run_in_another_process_is_shown(straggler, monkeypatc
         pytest.param("SIGKILL", 2, "sum(range(10**15))", marks=slow),  # it keeps the GIL
     ],
 )
+@pytest.mark.long
 def test_a_signal_leaves_no_process(straggler, name, jobs, then):
     path = study(*(f"note(os.getpid(), {HELPER}); {n}; {then}" for n in range(2)))
     arguments = "run", str(path), "--out", "out", "--jobs", str(jobs)

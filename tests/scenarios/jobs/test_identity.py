@@ -181,6 +181,7 @@ def test_different_things_differ_and_each_is_the_same_in_another_process():
 
 
 @pytest.mark.parametrize("name", specimens())
+@pytest.mark.long
 def test_solving_a_problem_does_not_change_what_it_is(name):
     problem = specimens.__wrapped__()[name]
     before = Content(problem)

@@ -155,6 +155,7 @@ def test_every_lesson_makes_a_small_page_that_says_how_to_copy_it(name, tmp_path
     assert len(page) < 1e6
 
 
+@pytest.mark.long
 def test_the_page_works_offline_and_text_stays_text(browser, tmp_path):  # noqa: F811
     text = "<b id=mine>$x_$</b> &amp;"
     mine = dataclasses.replace(

@@ -10,6 +10,7 @@ from straggler.scenarios.running.specimens import specimens
 
 
 @pytest.mark.parametrize("name", SOLVERS)
+@pytest.mark.long
 def test_every_bundled_solver_conforms(name):
     assert check_solver(SOLVERS[name]()) == []
 

@@ -33,6 +33,7 @@ def measured(name, ranges="ranges.csv"):
 
 @both_solvers
 @pytest.mark.parametrize("ranges", ["ranges.csv", "samples.csv"])
+@pytest.mark.long
 def test_seven_real_radios_reach_the_centralized_fit(kind, ranges):
     result = solve(measured("uwb7", ranges), kind(), LOSSY, devices=UNEVEN, seed=1, tolerance=2e-3)
     assert result.status == "converged"
@@ -47,6 +48,7 @@ def test_an_office_of_44_real_radios_comes_within_a_thousandth_of_the_centralize
     assert result.metrics["stress"] == pytest.approx(1337.157, rel=1e-3)
 
 
+@pytest.mark.long
 def test_other_processes_and_hash_seeds_repeat_a_run_and_another_seed_does_not():
     script = f"""
 from straggler.algorithms import AsyncAdmm, SyncAdmm

@@ -204,6 +204,7 @@ FAULTS = {
 
 
 @pytest.mark.parametrize("fault", FAULTS)
+@pytest.mark.long
 def test_a_fault_is_reported_and_each_remedy_gives_the_right_map_without_a_warning(fault):
     scenario, message, remedies = FAULTS[fault]
     assert re.search(message, complaint(**scenario))

@@ -118,6 +118,7 @@ def long_cases():
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems do not enforce RLIMIT_AS")
 @pytest.mark.parametrize("cases", [quick_cases, pytest.param(long_cases, marks=pytest.mark.slow)])
+@pytest.mark.long
 def test_files_past_a_limit_are_refused_under_a_cap(tmp_path, cases):
     expected = {"huge": "the limit is 1 GiB", "pipe": "or a pipe", "device": "a device"}
     for name, (data, words) in cases().items():
